@@ -28,6 +28,13 @@ def check_level(value: object) -> float:
     return level
 
 
+def check_number(name: str, value: object, least: float, most: float) -> float:
+    """Return `value` as a float from `least` to `most`."""
+    if isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) <= most:
+        return float(value)
+    raise DesignError(f"{name} is {value!r}; give a number from {least:.7g} to {most:.7g}.")
+
+
 def check_count(name: str, value: object, least: int) -> int:
     """Return `value` as an int of at least `least`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:

@@ -1,0 +1,82 @@
+"""Ragged ranges of rows. No result for one range depends on another, even in its last digit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sequential_core.binomial import Flags, Floats, Ints
+
+Rows = slice | Ints
+_Number = TypeVar("_Number", bound=np.number[Any])
+# Working arrays of this many rows stay in the processor's cache.
+_BATCH_ROWS = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Rows `first` to `stop` - 1 of a table, for each range.
+
+    `rows` picks them all, range after range. In an array so picked, range i is `begins[i]` to
+    `ends[i]` - 1.
+    """
+
+    first: Ints
+    stop: Ints
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return self.stop - self.first
+
+    @cached_property
+    def ends(self) -> Ints:
+        return np.cumsum(self.lengths)
+
+    @cached_property
+    def begins(self) -> Ints:
+        return self.ends - self.lengths
+
+    @cached_property
+    def rows(self) -> Rows:
+        if not len(self.first):
+            return slice(0, 0)
+        if (self.first[1:] == self.stop[:-1]).all():
+            return slice(int(self.first[0]), int(self.stop[-1]))
+        return np.arange(self.ends[-1]) + np.repeat(self.first - self.begins, self.lengths)
+
+    def batches(self) -> Iterator[tuple[Ints, "Ranges"]]:
+        """The ranges that have rows, a few thousand rows at a time, with their numbers."""
+        filled = np.flatnonzero(self.lengths)
+        if len(filled):
+            cuts = np.flatnonzero(np.diff(self.begins[filled] // _BATCH_ROWS)) + 1
+            for members in np.split(filled, cuts):
+                yield members, Ranges(self.first[members], self.stop[members])
+
+    def totals(self, column: NDArray[_Number], where: Flags | None = None) -> NDArray[_Number]:
+        """Each range's sum of a column of the whole table, over all rows or the flagged ones."""
+        found = np.zeros(len(self.first), dtype=column.dtype)
+        filled = self.lengths > 0
+        if filled.any():
+            picked = column[self.rows]
+            if where is not None and not where[self.rows].all():
+                picked = picked * where[self.rows]
+            found[filled] = np.add.reduceat(picked, self.begins[filled])
+        return found
+
+    def accumulate(self, operation: np.ufunc, picked: Floats) -> Floats:
+        """A running sum, minimum or the like that starts afresh in each range."""
+        if len(picked) and (self.lengths == self.lengths[0]).all():
+            return operation.accumulate(picked.reshape(len(self.first), -1), axis=1).ravel()
+        found = np.empty_like(picked)
+        for begin, end in zip(self.begins.tolist(), self.ends.tolist(), strict=True):
+            operation.accumulate(picked[begin:end], out=found[begin:end])
+        return found
+
+    def earliest(self, picked: Flags) -> Ints:
+        """The table's row of each range's first true flag, or -1."""
+        hits = np.append(np.flatnonzero(picked), len(picked))
+        hit = hits[np.searchsorted(hits, self.begins)]
+        return np.where(hit < self.ends, hit - self.begins + self.first, -1)
