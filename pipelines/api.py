@@ -11,21 +11,21 @@ import pandas as pd
 import polars as pl
 
 from pipelines import steps
+from pipelines.cohort.assemble import assemble
+from pipelines.cohort.errors import refuse_many_rejected
 from pipelines.errors import InputError
-from pipelines.ingest.assemble import assemble
-from pipelines.ingest.frames import take_frame
-from pipelines.ingest.intake import Intake, take_in_all
+from pipelines.ingest.dataframes import take_frame
+from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.parts import Role
-from pipelines.ingest.refusals import refuse_many_rejected
 from pipelines.ingest.sources import find_sources, resolve_plan
 from pipelines.monitor.designs import design_plan
 from pipelines.monitor.findings import conclude
+from pipelines.monitor.paper_test import monitor_pairs
 from pipelines.monitor.streams import pair_all
-from pipelines.monitor.tables import monitor_pairs
-from pipelines.notices import by_urgency
 from pipelines.planfile import load_plan, parse_plan
 from pipelines.publish.manifest import row_account
-from pipelines.publish.outcome import Outcome
+from pipelines.report.outcome import Outcome
+from pipelines.warnings import by_urgency
 from schemas.alert_record import CHANGES
 from schemas.plan import Plan
 from schemas.sources import Subjects
@@ -111,9 +111,9 @@ def analyse(
     plan = resolve_plan(plan, frames)
     designs = design_plan(plan)
 
-    intakes = take_in_all(find_sources(plan, frames), None)
-    intakes += [Intake([take_frame(plan, role, frame)], ()) for role, frame in frames.items()]
-    cohort, quality = assemble(plan, intakes, day)
+    loads = load_sources(find_sources(plan, frames), None)
+    loads += [Loaded([take_frame(plan, role, frame)], ()) for role, frame in frames.items()]
+    cohort, quality = assemble(plan, loads, day)
     refuse_many_rejected(plan, quality)
     streams = pair_all(plan, designs, cohort)
     tables = monitor_pairs(plan, designs, cohort, streams, day)

@@ -11,18 +11,18 @@ from typing import ParamSpec
 from pipelines import __version__, steps
 from pipelines.api import RunSummary, as_date, summarise
 from pipelines.errors import PairwatchError
-from pipelines.orchestration.calling import DiscreetFlow
 from pipelines.orchestration.conductor import FlowConductor
-from pipelines.orchestration.faults import guarded
-from pipelines.orchestration.handover import current_handover
-from pipelines.orchestration.spread import on_cluster
-from pipelines.publish.sentences import printable
+from pipelines.orchestration.dask_cluster import on_cluster
+from pipelines.orchestration.errors import guarded
+from pipelines.orchestration.private_flow import PrivateFlow
+from pipelines.orchestration.run_context import current_context
+from pipelines.report.sentences import printable
 
 _P = ParamSpec("_P")
 
 
-def _as_flow(function: Callable[_P, RunSummary]) -> DiscreetFlow[_P, RunSummary]:
-    return DiscreetFlow(
+def _as_flow(function: Callable[_P, RunSummary]) -> PrivateFlow[_P, RunSummary]:
+    return PrivateFlow(
         function,
         name="pairwatch-surveillance",
         version=__version__,
@@ -55,26 +55,26 @@ def surveillance(
         accept_drop: Go on although subjects, events or files were lost since the last run.
         dask: The address of a Dask scheduler whose workers share this machine's files.
     """
-    handover = current_handover()
-    conductor = FlowConductor(handover)
+    context = current_context()
+    conductor = FlowConductor(context)
 
     def conduct() -> RunSummary:
-        place = handover.ledger or (str(ledger) if ledger else None)
-        run = handover.run or conductor.call(
+        place = context.ledger or (str(ledger) if ledger else None)
+        run = context.run or conductor.call(
             steps.prepare, plan, out, as_date(as_of), place, dry_run, accept_drop
         )
         with contextlib.ExitStack() as stack:
             if dask:
                 cluster = stack.enter_context(on_cluster(run, dask))
                 conductor.replacements = {steps.ingest: cluster.ingest, steps.test: cluster.test}
-            handover.outcome = conductor.conduct(run)
-        return summarise(run, handover.outcome)
+            context.outcome = conductor.conduct(run)
+        return summarise(run, context.outcome)
 
     try:
-        return guarded(conduct, handover.keep)
+        return guarded(conduct, context.keep)
     except PairwatchError:
-        if not handover.caller_shows_errors:
-            _show(handover.error)
+        if not context.caller_shows_errors:
+            _show(context.error)
         raise
 
 

@@ -13,24 +13,24 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 from pipelines import __version__
+from pipelines.cohort.assemble import assemble
+from pipelines.cohort.cohort import Cohort, Quality
+from pipelines.cohort.errors import refuse_many_rejected
 from pipelines.errors import InputError
-from pipelines.ingest.assemble import assemble
-from pipelines.ingest.cohort import Cohort, Quality
-from pipelines.ingest.intake import Intake, take_in_all
-from pipelines.ingest.refusals import refuse_many_rejected
+from pipelines.ingest.cache import Cache
+from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.sources import find_sources, resolve_plan
-from pipelines.ingest.staging import Cache
 from pipelines.ledger import Ledger, Recorded, Snapshot
 from pipelines.monitor.designs import define_pair, describe_design, design_plan
 from pipelines.monitor.findings import Findings, conclude
+from pipelines.monitor.paper_test import monitor_pairs
 from pipelines.monitor.streams import PairStreams, pair_all
-from pipelines.monitor.tables import monitor_pairs
-from pipelines.notices import Notice, by_urgency
 from pipelines.planfile import load_plan
 from pipelines.publish import webhook
 from pipelines.publish.folder import ALERT_LOG, publish_folder
-from pipelines.publish.outcome import Outcome
-from pipelines.publish.report import warm_up
+from pipelines.report import warm_up
+from pipelines.report.outcome import Outcome
+from pipelines.warnings import Notice, by_urgency
 from schemas.plan import Plan
 from schemas.text import fold
 from sequential_core import PairDesign
@@ -98,24 +98,24 @@ def _clock_notices(run: Run) -> list[Notice]:
         f"The as-of date {run.as_of} is in the future. Results may be called final too soon, and "
         "a ledger that records it takes no earlier date afterwards."
     )
-    return [Notice("data", text)]
+    return [Notice("as-of-in-future", "data", text)]
 
 
-def ingest(run: Run) -> list[Intake]:
+def ingest(run: Run) -> list[Loaded]:
     """Read each file into typed rows, setting aside those that are invalid."""
-    return take_in_all(find_sources(run.plan), run.cache)
+    return load_sources(find_sources(run.plan), run.cache)
 
 
-def validate(run: Run, intakes: list[Intake]) -> tuple[Cohort, Quality]:
+def validate(run: Run, loads: list[Loaded]) -> tuple[Cohort, Quality]:
     """Merge, link and order the rows, and account for every one."""
     _log.info("Validating and ordering the rows")
     if cache := run.cache:
-        cache.prune({intake.key for intake in intakes if intake.key})
+        cache.prune({loaded.key for loaded in loads if loaded.key})
     # Ordering keeps one core busy, so the other loads the report's libraries meanwhile.
     with ThreadPoolExecutor(1) as other_core:
         if not run.dry_run:
             other_core.submit(warm_up)
-        cohort, quality = assemble(run.plan, intakes, run.as_of)
+        cohort, quality = assemble(run.plan, loads, run.as_of)
     refuse_many_rejected(run.plan, quality)
     return cohort, quality
 

@@ -6,19 +6,19 @@ from datetime import date
 
 from pipelines.cli.progress import showing_progress
 from pipelines.cli.terminal import notice_lines, one_line, plain, table
-from pipelines.ingest.assemble import assemble
-from pipelines.ingest.cohort import Cohort, Quality
-from pipelines.ingest.intake import take_in_all
+from pipelines.cohort.assemble import assemble
+from pipelines.cohort.cohort import Cohort, Quality
+from pipelines.cohort.errors import refuse_many_rejected
+from pipelines.ingest.cache import Cache
+from pipelines.ingest.loading import load_sources
 from pipelines.ingest.parts import Role
-from pipelines.ingest.refusals import refuse_many_rejected
 from pipelines.ingest.sources import find_sources, resolve_plan
-from pipelines.ingest.staging import Cache
 from pipelines.monitor.coverage import coverage_notices, plan_notices
 from pipelines.monitor.designs import design_plan
 from pipelines.monitor.streams import pair_all
-from pipelines.notices import by_urgency
 from pipelines.planfile import load_plan
 from pipelines.publish.webhook import check_webhook
+from pipelines.warnings import by_urgency
 
 _MOST = 20
 
@@ -27,8 +27,8 @@ def main(args: argparse.Namespace) -> int:
     plan = resolve_plan(load_plan(args.plan))
     designs = design_plan(plan)
     with showing_progress():
-        intakes = take_in_all(find_sources(plan), Cache.of(plan, writable=False))
-        cohort, quality = assemble(plan, intakes, args.as_of or date.today())
+        loads = load_sources(find_sources(plan), Cache.of(plan, writable=False))
+        cohort, quality = assemble(plan, loads, args.as_of or date.today())
     coverage = coverage_notices(plan, designs, cohort, pair_all(plan, designs, cohort))
     notices = by_urgency(
         quality.notices, coverage, plan_notices(plan, designs), check_webhook(plan)

@@ -19,7 +19,7 @@ def main(args: Namespace) -> int:
     designs, output = _from_options(args) if args.plan is None else _from_plan(args)
     if args.report is not None:
         # Its charting library takes longer to import than all the rest takes to run.
-        from pipelines.publish.report import write_design_report
+        from pipelines.report import write_design_report
 
         write_design_report(args.report, designs)
         if not args.json:

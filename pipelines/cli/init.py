@@ -4,8 +4,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from pipelines.cli.drafting import draft_plan
 from pipelines.cli.terminal import plain
+from pipelines.draft.plan_text import draft_plan
 
 
 def main(args: Namespace) -> int:

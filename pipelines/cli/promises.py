@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from pipelines.publish.sentences import (
+from pipelines.report.sentences import (
     at_most,
     chance,
     counted,

@@ -19,9 +19,10 @@ def main(args: argparse.Namespace) -> int:
         if args.no_prefect:
             outcome = Conductor().conduct(run)
         else:
+            from pipelines.flows import surveillance
             from pipelines.orchestration.launch import conduct_as_flow
 
-            outcome = conduct_as_flow(run, args.plan, args.dask)
+            outcome = conduct_as_flow(surveillance, run, args.plan, args.dask)
     # The run is recorded, and a closed pipe or a full log must not cost it its exit status.
     with contextlib.suppress(OSError):
         print(summary(outcome, None if run.dry_run else run.out), flush=True)

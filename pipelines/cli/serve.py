@@ -7,6 +7,7 @@ import httpx
 
 from pipelines.cli.terminal import plain
 from pipelines.flows import surveillance
+from pipelines.orchestration.dask_cluster import require_dask
 from pipelines.orchestration.deployment import (
     deployment_name,
     first_run,
@@ -21,7 +22,6 @@ from pipelines.orchestration.server import (
     local_server,
     server_fault,
 )
-from pipelines.orchestration.spread import require_dask
 from pipelines.steps import prepare
 
 _REMEDY = (
@@ -47,7 +47,7 @@ def main(args: argparse.Namespace) -> int:
             url = server.url
             print(f"Prefect is at {server.address} (PREFECT_API_URL={url}).", flush=True)
         try:
-            runner = register(name, parameters, args.cron, zone)
+            runner = register(surveillance, name, parameters, args.cron, zone)
             lines = (
                 f"Serving {surveillance.name}/{name} at '{args.cron}' ({zone}).",
                 f"Next run: {first:%Y-%m-%d %H:%M}. Files: {run.out}. Stop with Ctrl-C.",

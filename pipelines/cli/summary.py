@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from pipelines.cli.terminal import notice_lines, one_line, plain, table
-from pipelines.publish.outcome import Outcome
-from pipelines.publish.sentences import at_most, counted, number, percent, rate_range, subject_noun
+from pipelines.report.outcome import Outcome
+from pipelines.report.sentences import at_most, counted, number, percent, rate_range, subject_noun
 from schemas.alert_record import CHANGES
 
 _MOST_ROWS = 20

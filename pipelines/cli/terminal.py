@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
 
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 
 # Escape sequences could repaint the screen, and direction marks could reorder a line.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

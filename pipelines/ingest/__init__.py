@@ -1,1 +1,1 @@
-"""Files to validated subjects and events, plus the rows that were rejected."""
+"""One source to typed, validated rows. Nothing here looks across sources."""

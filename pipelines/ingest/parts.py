@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 
 Role = Literal["subjects", "events"]
 

@@ -7,17 +7,17 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.errors import InputError
+from pipelines.ingest.formats.archives import Member, members_of
+from pipelines.ingest.formats.detect import format_of, read_tables
+from pipelines.ingest.formats.paths import expand, shown
+from pipelines.ingest.formats.raw_table import frame_table
 from pipelines.ingest.parts import Part, Role
+from pipelines.ingest.plan_checks import check_tables, strata_in_step, with_subjects
 from pipelines.ingest.presets import cdisc, faers, vaers
-from pipelines.ingest.presets.bundle import Piece
+from pipelines.ingest.presets.folders import PresetFile
 from pipelines.ingest.presets.keys import fill_in
-from pipelines.ingest.read.formats import format_of, read_tables
-from pipelines.ingest.read.members import Member, members_of
-from pipelines.ingest.read.paths import expand, shown
-from pipelines.ingest.read.recipe import Recipe, recipe_for
-from pipelines.ingest.read.requirements import check_tables, strata_in_step, with_subjects
-from pipelines.ingest.read.rows import build_part
-from pipelines.ingest.read.table import frame_table
+from pipelines.ingest.settings import ReadSettings, settings_for
+from pipelines.ingest.validation import build_part
 from schemas.plan import Plan
 
 # Validating even a small file takes several times as long as loading its staged copy.
@@ -32,17 +32,17 @@ class Source:
 
     files: tuple[Path, ...]
     names: tuple[str, ...]
-    recipes: tuple[Recipe, ...]
+    table_settings: tuple[ReadSettings, ...]
     slow: bool
     """Whether reading costs enough for its result to be worth staging."""
     preset: str | None = None
-    pieces: tuple[Piece, ...] = ()
+    pieces: tuple[PresetFile, ...] = ()
 
     @property
-    def settings(self) -> str:
+    def fingerprint(self) -> str:
         """Everything but the files' names and content that decides the result."""
         pieces = [(piece.kind, piece.period, piece.member.name) for piece in self.pieces]
-        return repr((self.recipes, self.preset, pieces))
+        return repr((self.table_settings, self.preset, pieces))
 
 
 def resolve_plan(plan: Plan, given: Collection[Role] = ()) -> Plan:
@@ -61,33 +61,33 @@ def find_sources(plan: Plan, skip: Collection[Role] = ()) -> list[Source]:
     for role in (role for role in roles if role not in skip):
         table = plan.subjects if role == "subjects" else plan.events
         assert table
-        recipe, kinds = recipe_for(plan, role), set()
+        settings, kinds = settings_for(plan, role), set()
         files = expand(table.path, plan.home, f"`path` in [{role}]")
         for file in files:
             name = shown(file, plan.home)
             kinds.add(kind := _kind(members_of(file, name)[0]))
             slow = kind not in ("text", "parquet") or len(files) >= _MANY_FILES
-            sources.append(Source((file,), (name,), (recipe,), slow))
-        if recipe.member and "zip" not in kinds:
+            sources.append(Source((file,), (name,), (settings,), slow))
+        if settings.member and "zip" not in kinds:
             raise InputError(f"`member` in [{role}] names files in a zip, and `path` has none.")
-        if recipe.sheet is not None and kinds.isdisjoint(("workbook", "zip", "gzip")):
+        if settings.sheet is not None and kinds.isdisjoint(("workbook", "zip", "gzip")):
             raise InputError(f"`sheet` in [{role}] is for workbooks, and `path` has none.")
     return sources
 
 
 def read_source(source: Source) -> list[Part]:
     """Read, parse and validate. A file's content decides its format, not its name."""
-    recipe, *events = source.recipes
+    settings, *events = source.table_settings
     if source.preset:
-        return _READERS[source.preset](source.pieces, recipe, events[0] if events else None)
-    tables = read_tables(source.files[0], source.names[0], recipe.member, recipe.request)
-    return [build_part(table, recipe) for table in tables]
+        return _READERS[source.preset](source.pieces, settings, events[0] if events else None)
+    tables = read_tables(source.files[0], source.names[0], settings.member, settings.request)
+    return [build_part(table, settings) for table in tables]
 
 
 def read_frame(plan: Plan, role: Role, frame: pl.DataFrame) -> Part:
     """A frame in place of a table's files. Its rows are numbered from 1."""
-    recipe = recipe_for(plan, role)
-    return build_part(frame_table(role, frame, recipe.request, "frame"), recipe)
+    settings = settings_for(plan, role)
+    return build_part(frame_table(role, frame, settings.request, "frame"), settings)
 
 
 def _kind(member: Member) -> str:
@@ -97,9 +97,11 @@ def _kind(member: Member) -> str:
 def _joined(plan: Plan, preset: str, roles: tuple[Role, ...]) -> Source:
     pieces = tuple(_FINDERS[preset](plan))
     files = tuple(dict.fromkeys(piece.member.path for piece in pieces))
-    recipes = tuple(recipe_for(plan, role) for role in roles)
+    table_settings = tuple(settings_for(plan, role) for role in roles)
     if preset != "sdtm":
         # These hold one term to a cell, so a change of terms need not read them all again.
-        recipes = tuple(r if r.separator else replace(r, watched_terms=()) for r in recipes)
+        table_settings = tuple(
+            r if r.separator else replace(r, watched_terms=()) for r in table_settings
+        )
     names = tuple(shown(file, plan.home) for file in files)
-    return Source(files, names, recipes, True, preset, pieces)
+    return Source(files, names, table_settings, True, preset, pieces)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from pipelines.ledger.faults import DamageError
+from pipelines.ledger.errors import DamageError
 from pipelines.ledger.snapshot import Snapshot
 from schemas.alert_record import CHANGES, RECORD_COLUMNS, SCHEMA_VERSION
 from schemas.outputs import ALERT_COLUMNS

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine, func, select
 
 from pipelines.errors import InputError
 from pipelines.ledger.address import Address
-from pipelines.ledger.faults import explained
+from pipelines.ledger.errors import explained
 
 BUSY_SECONDS = 60.0
 """How long a write waits for another plan's write, or for a reporting tool's lock."""

@@ -1,4 +1,4 @@
-"""One run's entry in the ledger: worked out from the past, then written."""
+"""One run's entry in the ledger: worked out from the history, then written."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,10 @@ import sqlalchemy as sa
 from pipelines.errors import PairwatchError
 from pipelines.ledger import guards, tables
 from pipelines.ledger.changes import as_lines, compare, latest_records
+from pipelines.ledger.history import History, Run
 from pipelines.ledger.pairs import PairState, changed_pairs
-from pipelines.ledger.past import Past, Run
 from pipelines.ledger.snapshot import Recorded, Snapshot
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 
 
 @dataclass(frozen=True)
@@ -29,31 +29,33 @@ class Entry:
     """An earlier try of this run got through, although its caller may not have heard."""
 
 
-def draft_entry(past: Past, snapshot: Snapshot, *, dry_run: bool, accept_drop: bool) -> Entry:
+def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_drop: bool) -> Entry:
     """Apply the guards and work out the changes, touching nothing."""
-    earlier = [run for run in past.runs if run.run_id != snapshot.run_id]
-    written = len(earlier) < len(past.runs)
+    earlier = [run for run in history.runs if run.run_id != snapshot.run_id]
+    written = len(earlier) < len(history.runs)
     last = earlier[-1] if earlier else None
     notices = []
     drop = ""
     if last and not dry_run:
         guards.check_as_of(last, snapshot)
-    guards.check_swaps(past.pairs, snapshot)
-    guards.check_definitions(past.pairs, snapshot)
-    alerts, records = compare(latest_records(past.lines), snapshot)
+    guards.check_swaps(history.pairs, snapshot)
+    guards.check_definitions(history.pairs, snapshot)
+    alerts, records = compare(latest_records(history.lines), snapshot)
     if last and snapshot.as_of < last.as_of:
         text = (
             f"This looks back to {snapshot.as_of}, and the ledger has reached {last.as_of}. "
             "The changes are differences from the ledger as it is now."
         )
-        notices.append(Notice("data", text))
-    elif last and (drop := guards.drop_since(last, past.files, snapshot, records)):
+        notices.append(Notice("looking-back", "data", text))
+    elif last and (drop := guards.drop_since(last, history.files, snapshot, records)):
         if not accept_drop:
             guards.refuse_drop(drop)
-        notices.append(Notice("data", f"{drop} The fall was accepted with --accept-drop."))
+        notices.append(
+            Notice("drop-accepted", "data", f"{drop} The fall was accepted with --accept-drop.")
+        )
 
-    pairs = changed_pairs(past.pairs, snapshot)
-    if written and (past.runs[-1].run_id != snapshot.run_id or records.height or pairs):
+    pairs = changed_pairs(history.pairs, snapshot)
+    if written and (history.runs[-1].run_id != snapshot.run_id or records.height or pairs):
         raise PairwatchError(
             f"The run {snapshot.run_id} is already in the ledger, with other findings or with "
             "later runs after it. Start a new run."
@@ -61,10 +63,10 @@ def draft_entry(past: Past, snapshot: Snapshot, *, dry_run: bool, accept_drop: b
     done = _up_to_last_finished(earlier)
     recorded = Recorded(
         alerts=alerts,
-        lines=[*past.lines, *as_lines(records)],
+        lines=[*history.lines, *as_lines(records)],
         reported=sum(run.changes for run in done),
         first_run=not done,
-        notices=(*_retired({**past.pairs, **pairs}, alerts, done), *notices),
+        notices=(*_retired({**history.pairs, **pairs}, alerts, done), *notices),
     )
     return Entry(recorded, records, pairs, bool(drop), written)
 
@@ -89,7 +91,7 @@ def _retired(
     text = f"No longer in the plan, so retired and not being watched: {listed}."
     if kept.height:
         text += f" Alerts kept as last recorded, and no longer checked: {kept.height:,}."
-    return [Notice("unwatched", text)]
+    return [Notice("pair-retired", "unwatched", text)]
 
 
 def write_entry(connection: sa.Connection, snapshot: Snapshot, entry: Entry) -> None:

@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 import polars as pl
 
 from pipelines.errors import InputError, TransientError
+from pipelines.ledger.history import Run
 from pipelines.ledger.pairs import PairState, as_stored
-from pipelines.ledger.past import Run
 from pipelines.ledger.snapshot import Snapshot
 
 _SHOWN = 5

@@ -10,14 +10,14 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from pipelines.errors import PairwatchError
-from pipelines.ledger import formats, guards, outbox
+from pipelines.ledger import guards, outbox, upgrade
 from pipelines.ledger.address import parse_address
 from pipelines.ledger.database import Database
 from pipelines.ledger.entry import Entry, draft_entry, write_entry
-from pipelines.ledger.faults import explained
+from pipelines.ledger.errors import explained
+from pipelines.ledger.history import History, read_history
 from pipelines.ledger.locks import PlanLock
 from pipelines.ledger.outbox import Attempt, Queued
-from pipelines.ledger.past import Past, read_past
 from pipelines.ledger.snapshot import Recorded, Snapshot
 from pipelines.ledger.tables import runs
 
@@ -78,16 +78,18 @@ class Ledger:
         # Read first: a dry run has no lock, and a real run beside it writes the ledger first.
         published = guards.read_alert_log(alert_log)
 
-        def draft(past: Past) -> Entry:
-            guards.check_alert_log(alert_log, published, past.lines, snapshot.plan, self.place)
-            return draft_entry(past, snapshot, dry_run=dry_run, accept_drop=accept_drop)
+        def draft(history: History) -> Entry:
+            guards.check_alert_log(alert_log, published, history.lines, snapshot.plan, self.place)
+            return draft_entry(history, snapshot, dry_run=dry_run, accept_drop=accept_drop)
 
         if dry_run:
             with self._reading() as connection:
-                ready = connection and formats.readable(connection, self._address)
-                past = read_past(connection, snapshot.plan) if connection and ready else Past()
+                ready = connection and upgrade.readable(connection, self._address)
+                history = (
+                    read_history(connection, snapshot.plan) if connection and ready else History()
+                )
             with explained(self._address):
-                return draft(past).recorded
+                return draft(history).recorded
 
         if self._database.absent:
             # A refused run must not leave an empty ledger where the lost one should go.
@@ -96,8 +98,8 @@ class Ledger:
         if self._turn:
             self._turn.runs.add(snapshot.run_id)
         with self._writing() as connection:
-            formats.make_current(connection, self._address)
-            entry = draft(read_past(connection, snapshot.plan))
+            upgrade.make_current(connection, self._address)
+            entry = draft(read_history(connection, snapshot.plan))
             if not entry.written:
                 write_entry(connection, snapshot, entry)
             if snapshot.queue:
@@ -120,7 +122,7 @@ class Ledger:
     def queued(self, plan: str) -> list[Queued]:
         """The plan's changes that wait for the webhook, oldest first."""
         with self._reading() as connection:
-            if connection and formats.readable(connection, self._address):
+            if connection and upgrade.readable(connection, self._address):
                 return outbox.read_queued(connection, plan)
             return []
 
@@ -133,7 +135,7 @@ class Ledger:
     def _run_ids(self, plan: str) -> set[str]:
         """Also refuses a foreign or newer database before any time is spent on the data."""
         with self._reading() as connection:
-            if connection and formats.format_of(connection, self._address):
+            if connection and upgrade.format_of(connection, self._address):
                 return set(connection.scalars(sa.select(runs.c.run_id).where(runs.c.plan == plan)))
             return set()
 

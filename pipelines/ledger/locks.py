@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import DBAPIError
 
 from pipelines.ledger.database import Database, lock_key
-from pipelines.ledger.faults import explained
+from pipelines.ledger.errors import explained
 
 _log = logging.getLogger("pairwatch")
 _POLL_SECONDS = 0.1

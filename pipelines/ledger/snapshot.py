@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest.parts import InputFile
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from pipelines.ingest.cohort import Cohort, Ints
-from pipelines.ingest.ordering import Mask
-from pipelines.ingest.table import day_number
+from pipelines.cohort.cohort import Cohort, Ints
+from pipelines.cohort.line_list import day_number
+from pipelines.cohort.sorting import Mask
 from pipelines.monitor.streams import PairStreams
 from schemas.plan import Effect, Plan
 

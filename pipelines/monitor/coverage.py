@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pipelines.ingest.cohort import Cohort, Ints
+from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.monitor.streams import PairStreams
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 from schemas.plan import Pair, Plan
 from sequential_core import PairDesign
 
@@ -31,17 +31,23 @@ def plan_notices(plan: Plan, designs: Mapping[str, PairDesign]) -> Iterator[Noti
     """What can be said before any data is read."""
     watched = plan.watched
     for name in (name for name in plan.effects if name not in watched):
-        yield Notice("unwatched", f"The effect {name} is in no pair, so it is not being watched.")
+        yield Notice(
+            "effect-in-no-pair",
+            "unwatched",
+            f"The effect {name} is in no pair, so it is not being watched.",
+        )
     paired = {(pair.x, pair.y) for pair in plan.pairs}
     for pair in plan.pairs:
         if (pair.y, pair.x) in paired and pair.x < pair.y:
             text = (
                 f"{pair.name} is also listed as {pair.y}+{pair.x}, and each raises its own alerts."
             )
-            yield Notice("design", text)
+            yield Notice("pair-listed-twice", "design", text)
         for warning in designs[pair.name].warnings(pair.x, pair.y):
             blind = "can never alert" in warning
-            yield Notice("unwatched" if blind else "design", f"In {pair.name}: {warning}")
+            yield Notice(
+                "weak-design", "unwatched" if blind else "design", f"In {pair.name}: {warning}"
+            )
 
 
 def coverage_notices(
@@ -52,10 +58,12 @@ def coverage_notices(
 ) -> Iterator[Notice]:
     """Subjects that no test looks at."""
     if not cohort.size:
-        yield Notice("unwatched", "There are no subjects, so nothing is being watched yet.")
+        yield Notice(
+            "no-subjects", "unwatched", "There are no subjects, so nothing is being watched yet."
+        )
     if cohort.days is None and (plan.lag_days or any(e.window_days for e in plan.watched.values())):
         text = "Subjects have no dates, so `lag_days` and `window_days` cannot hold a result back."
-        yield Notice("data", text)
+        yield Notice("no-dates", "data", text)
     noun = "report" if plan.basis == "reports" else "subject"
     for pair in plan.pairs:
         if pair.cycles != "unlimited":
@@ -69,6 +77,7 @@ def _past_the_end(
 ) -> Iterator[Notice]:
     if stream.unwatched.any():
         yield Notice(
+            "cycles-used-up",
             "unwatched",
             f"{pair.name} has used up its {f'{cycles:,} cycles' if cycles > 1 else 'one cycle'} of "
             f"{design.horizon:,} {noun}s; {_count(stream.unwatched, stream, noun)} not being "
@@ -81,6 +90,7 @@ def _past_the_end(
             beyond = stream.unwatched.copy()
             beyond[stream.stratum[last]] += stream.lengths[last] - horizon
             yield Notice(
+                "shorter-test-ended",
                 "unwatched",
                 f"In {pair.name}, the test of {name} is the shorter, and has ended at {horizon:,} "
                 f"{noun}s; {_count(beyond, stream, noun)} not being watched for it.",

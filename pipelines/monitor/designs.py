@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pipelines.errors import InputError
-from pipelines.ingest.read import answers
+from pipelines.ingest.cells import yes_no
 from schemas.plan import Effect, Pair, Plan
 from schemas.text import fold
 from sequential_core import DesignError, PairDesign, design_pair
@@ -98,7 +98,7 @@ def define_pair(plan: Plan, pair: Pair, design: PairDesign) -> dict[str, Any]:
 
 def _redefined_answers(effect: Effect) -> list[str]:
     """The plan's words that give a built-in answer another meaning."""
-    built_in = {"yes": answers.YES, "no": answers.NO, "unknown": answers.UNKNOWN}
+    built_in = {"yes": yes_no.YES, "no": yes_no.NO, "unknown": yes_no.UNKNOWN}
     known = frozenset().union(*built_in.values())
     return [
         f"{word} is {answer}"

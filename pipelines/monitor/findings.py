@@ -6,11 +6,11 @@ from datetime import date
 
 import polars as pl
 
-from pipelines.ingest.cohort import Cohort
+from pipelines.cohort.cohort import Cohort
 from pipelines.monitor.coverage import coverage_notices, false_alert_bound, plan_notices
+from pipelines.monitor.paper_test import Tables
 from pipelines.monitor.streams import PairStreams
-from pipelines.monitor.tables import Tables
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 from schemas.plan import Plan
 from sequential_core import PairDesign
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipelines.ingest.cohort import Cohort, Ints
+from pipelines.cohort.cohort import Cohort, Ints
 from schemas.plan import Pair, Plan
 from sequential_core import PairDesign
 

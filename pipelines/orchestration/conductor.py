@@ -14,11 +14,11 @@ from prefect import State, Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 
 from pipelines.errors import TransientError
-from pipelines.orchestration.faults import guarded
-from pipelines.orchestration.handover import Handover
+from pipelines.orchestration.errors import guarded
+from pipelines.orchestration.run_context import RunContext
 from pipelines.publish.artifacts import create_artifacts, headline, shareable_warnings
 from pipelines.publish.events import emit_changes
-from pipelines.publish.outcome import Outcome
+from pipelines.report.outcome import Outcome
 from pipelines.steps import Conductor, Run
 
 _P = ParamSpec("_P")
@@ -61,15 +61,15 @@ def announce(run: Run, outcome: Outcome) -> None:
 class FlowConductor(Conductor):
     """Calls the steps as tasks; `replacements` names those that are done another way."""
 
-    def __init__(self, handover: Handover) -> None:
+    def __init__(self, context: RunContext) -> None:
         self.replacements: Mapping[Callable[..., Any], Callable[..., Any]] = {}
-        self._handover = handover
+        self._context = context
         self._before: list[State[Any]] = []
 
     def call(self, step: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
         work = functools.partial(self.replacements.get(step, step), *args, **kwargs)
         results: list[_T] = []
-        pending = [lambda: results.append(guarded(work, self._handover.keep))]
+        pending = [lambda: results.append(guarded(work, self._context.keep))]
         token = _work.set(pending)
         try:
             task: Any = step_task(step.__name__, _perform)
@@ -79,9 +79,9 @@ class FlowConductor(Conductor):
             pending.clear()
             _work.reset(token)
         if not results:
-            raise self._handover.told or RuntimeError(f"The task {step.__name__} did not run.")
+            raise self._context.told or RuntimeError(f"The task {step.__name__} did not run.")
         self._before = [state]
-        self._handover.error = self._handover.told = None
+        self._context.error = self._context.told = None
         return results.pop()
 
     @contextlib.contextmanager

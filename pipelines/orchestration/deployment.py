@@ -7,8 +7,10 @@ import os
 import re
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from prefect import Flow
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.server.schemas.schedules import CronSchedule
@@ -16,7 +18,6 @@ from prefect.types.entrypoint import EntrypointType
 
 from pipelines import __version__
 from pipelines.errors import InputError, PairwatchError
-from pipelines.flows import surveillance
 from pipelines.ledger.address import parse_address
 from pipelines.orchestration.server import LocalServer
 from pipelines.steps import Run
@@ -62,12 +63,14 @@ def stored_parameters(
     return parameters | ({"dask": dask} if dask else {})
 
 
-def register(name: str, parameters: dict[str, str], cron: str, zone: str) -> Runner:
+def register(
+    flow: Flow[Any, Any], name: str, parameters: dict[str, str], cron: str, zone: str
+) -> Runner:
     """A runner that takes one run at a time, and pauses the schedule when it stops."""
     # Fetched ahead, a run due at midnight would start early and take the day before.
     runner = Runner(name=name, limit=1, prefetch_seconds=0, pause_on_shutdown=True)
     runner.add_flow(
-        surveillance,
+        flow,
         name=name,
         schedule=Cron(cron, timezone=zone),
         paused=False,

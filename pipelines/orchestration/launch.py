@@ -6,14 +6,14 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import httpx
 from prefect.logging.configuration import setup_logging
 
-from pipelines.flows import surveillance
-from pipelines.orchestration.handover import Handover, handing_over
+from pipelines.orchestration.dask_cluster import require_dask
+from pipelines.orchestration.run_context import RunContext, using_context
 from pipelines.orchestration.server import (
     check_reachable,
     configured_url,
@@ -21,22 +21,23 @@ from pipelines.orchestration.server import (
     local_server,
     server_fault,
 )
-from pipelines.orchestration.spread import require_dask
-from pipelines.publish.outcome import Outcome
+from pipelines.report.outcome import Outcome
 from pipelines.steps import Run
 
 _REMEDY = "Check PREFECT_API_URL and the server, or add --no-prefect to run without it."
 _log = logging.getLogger("pairwatch")
 
 
-def conduct_as_flow(run: Run, plan_path: Path, dask_address: str | None) -> Outcome:
+def conduct_as_flow(
+    flow: Callable[..., object], run: Run, plan_path: Path, dask_address: str | None
+) -> Outcome:
     """Give the outcome, or raise the error, that a run without Prefect would."""
     if dask_address:
         require_dask()
-    handover = Handover(run=run)
-    with _quiet_libraries(), exiting_on_sigterm(), _server() as url, handing_over(handover):
+    context = RunContext(run=run)
+    with _quiet_libraries(), exiting_on_sigterm(), _server() as url, using_context(context):
         try:
-            surveillance(
+            flow(
                 plan_path.absolute(),
                 run.out,
                 run.as_of,
@@ -46,11 +47,11 @@ def conduct_as_flow(run: Run, plan_path: Path, dask_address: str | None) -> Outc
                 dask_address,
             )
         except httpx.HTTPError as error:
-            if handover.outcome is None:
-                raise handover.error or server_fault(url, error, _REMEDY) from None
+            if context.outcome is None:
+                raise context.error or server_fault(url, error, _REMEDY) from None
             _log.warning("The run is complete, but the Prefect server could not be told so.")
-    assert handover.outcome
-    return handover.outcome
+    assert context.outcome
+    return context.outcome
 
 
 @contextlib.contextmanager

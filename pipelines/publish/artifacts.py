@@ -11,8 +11,8 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from pipelines.errors import TransientError
-from pipelines.publish.outcome import Outcome
-from pipelines.publish.sentences import (
+from pipelines.report.outcome import Outcome
+from pipelines.report.sentences import (
     NO_VALUE,
     alert_sentence,
     counted,

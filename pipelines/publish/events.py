@@ -13,8 +13,8 @@ from prefect.events import Event
 from prefect.logging import get_run_logger
 
 from pipelines.errors import TransientError
-from pipelines.publish.outcome import Outcome
-from pipelines.publish.sentences import alert_sentence, alert_title
+from pipelines.report.outcome import Outcome
+from pipelines.report.sentences import alert_sentence, alert_title
 
 BATCH = 250
 _STORE_SECONDS = 60.0

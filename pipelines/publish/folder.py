@@ -7,10 +7,10 @@ from pathlib import Path
 from pipelines.ledger import Recorded
 from pipelines.publish.alert_log import write_alert_log
 from pipelines.publish.atomic import replacing
+from pipelines.publish.csv_files import checked, write_csv
 from pipelines.publish.manifest import manifest
-from pipelines.publish.outcome import Outcome
-from pipelines.publish.report import render_report
-from pipelines.publish.tables import checked, write_csv
+from pipelines.report import render_report
+from pipelines.report.outcome import Outcome
 from schemas import outputs
 
 ALERT_LOG = "alerts.jsonl"

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from pipelines import __version__
-from pipelines.ingest.cohort import Quality
+from pipelines.cohort.cohort import Quality
 from pipelines.monitor.designs import describe_design
-from pipelines.publish.outcome import Outcome
+from pipelines.report.outcome import Outcome
 from schemas.alert_record import CHANGES
 
 

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from pipelines import __version__
 from pipelines.ledger import Ledger
 from pipelines.ledger.outbox import Attempt, Queued
-from pipelines.notices import Notice
+from pipelines.warnings import Notice
 from schemas.plan import Plan, Webhook
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def deliver(ledger: Ledger, plan: Plan) -> list[Notice]:
 
 
 def _unusable(error: _SetupError) -> Notice:
-    return Notice("delivery", f"Nothing can be sent to the webhook: {error}.")
+    return Notice("webhook-not-set-up", "delivery", f"Nothing can be sent to the webhook: {error}.")
 
 
 def _left(count: int, reason: str, when: str) -> list[Notice]:
@@ -94,7 +94,7 @@ def _left(count: int, reason: str, when: str) -> list[Notice]:
         return []
     what, they = ("change is", "It") if count == 1 else ("changes are", "They")
     text = f"{count:,} alert {what} still queued for the webhook: {reason}. {they} will be sent"
-    return [Notice("delivery", f"{text} {when}.")]
+    return [Notice("webhook-queued", "delivery", f"{text} {when}.")]
 
 
 def _receiver(webhook: Webhook) -> _Receiver:

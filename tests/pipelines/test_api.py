@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import pairwatch
 from pipelines.demo import write_campaign
-from pipelines.publish.tables import checked
+from pipelines.publish.csv_files import checked
 from schemas import outputs
 from tests.campaigns import counts, frame, limits, plan
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 import polars as pl
 
 from pipelines.errors import InputError
+from pipelines.ingest.cells.dates import parse_dates
+from pipelines.ingest.cells.text import parse_ids
+from pipelines.ingest.formats.detect import chosen_members, read_table
+from pipelines.ingest.formats.paths import expand, shown
+from pipelines.ingest.formats.raw_table import RawTable, Request
 from pipelines.ingest.parts import Part
-from pipelines.ingest.presets.bundle import Piece, find_pieces, folder_files
+from pipelines.ingest.presets.folders import PresetFile, find_pieces, folder_files
 from pipelines.ingest.presets.products import side_part
-from pipelines.ingest.read.cells import parse_ids
-from pipelines.ingest.read.dates import parse_dates
-from pipelines.ingest.read.formats import chosen_members, read_table
-from pipelines.ingest.read.paths import expand, shown
-from pipelines.ingest.read.recipe import Recipe
-from pipelines.ingest.read.rows import build_part, match_where
-from pipelines.ingest.read.table import Request, Table
+from pipelines.ingest.settings import ReadSettings
+from pipelines.ingest.validation import build_part, match_where
 from schemas.plan import Plan
 
 # Where a data set is there in several formats, the first of these is read.
@@ -26,11 +26,11 @@ FIRST_DOSE = "RFXSTDTC"
 _STARTED, _OCCURRED, _ENDED = "EXSTDTC", "EXOCCUR", "AEENDTC"
 
 
-def data_set(plan: Plan, name: str) -> Piece | None:
+def data_set(plan: Plan, name: str) -> PresetFile | None:
     """The named data set in the plan's folder; of several, the one nearest the top."""
     found = [p for p in find_pieces(folder_files(plan), plan.home, FILES) if p.kind == name]
 
-    def rank(piece: Piece) -> tuple[int, int]:
+    def rank(piece: PresetFile) -> tuple[int, int]:
         ending = piece.member.filename.lower().rpartition(".")[2]
         return piece.member.name.count("/"), _ENDINGS.index(ending)
 
@@ -44,10 +44,10 @@ def data_set(plan: Plan, name: str) -> Piece | None:
     return found[0] if found else None
 
 
-def pieces(plan: Plan) -> list[Piece]:
+def pieces(plan: Plan) -> list[PresetFile]:
     """The files of an SDTM study, whose DM and AE the plan already names."""
     found = [
-        Piece(kind, "", member)
+        PresetFile(kind, "", member)
         for kind, table in (("dm", plan.subjects), ("ae", plan.events))
         if table
         for file in expand(table.path, plan.home, "`path`")
@@ -57,7 +57,9 @@ def pieces(plan: Plan) -> list[Piece]:
     return [*found, exposure] if exposure else found
 
 
-def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> list[Part]:
+def read(
+    found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
+) -> list[Part]:
     """SDTM marks neither who was dosed nor which events are treatment-emergent."""
     assert subjects.id and subjects.date
     request = Request((subjects.id, _STARTED), (_OCCURRED,), encoding=subjects.encoding)
@@ -80,7 +82,7 @@ def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> lis
     return parts
 
 
-def _first_doses(table: Table, subjects: Recipe) -> pl.DataFrame:
+def _first_doses(table: RawTable, subjects: ReadSettings) -> pl.DataFrame:
     """For each subject in EX, the cell of the earliest start; a partial date stays partial."""
     assert subjects.id
     days = parse_dates(table, [_STARTED], subjects.date_order).columns[_STARTED]
@@ -99,10 +101,10 @@ def _first_doses(table: Table, subjects: Recipe) -> pl.DataFrame:
     return first.select("id", "cell", dosed=True)
 
 
-def _dosed(table: Table, recipe: Recipe, doses: pl.DataFrame | None) -> Part:
-    assert recipe.id
+def _dosed(table: RawTable, settings: ReadSettings, doses: pl.DataFrame | None) -> Part:
+    assert settings.id
     stated = table[FIRST_DOSE].cast(pl.String) if FIRST_DOSE in table else pl.lit(None, pl.String)
-    rows = parse_ids(table[recipe.id]).values.to_frame("id").with_columns(stated=stated)
+    rows = parse_ids(table[settings.id]).values.to_frame("id").with_columns(stated=stated)
     if doses is None:
         rows = rows.with_columns(cell=pl.lit(None, pl.String), dosed=False)
     else:
@@ -110,23 +112,23 @@ def _dosed(table: Table, recipe: Recipe, doses: pl.DataFrame | None) -> Part:
     given = pl.col("stated").str.strip_chars().replace(["", "NA", "."], None)
     first = rows.select(pl.coalesce(given, "cell").alias(FIRST_DOSE.lower())).to_series()
     dosed = rows.select(given.is_not_null() | pl.col("dosed").fill_null(False)).to_series()
-    part = build_part(replace(table, cells=table.cells.with_columns(first)), recipe, dosed)
+    part = build_part(replace(table, cells=table.cells.with_columns(first)), settings, dosed)
     note = f"{(~dosed).sum():,} left out, by {FIRST_DOSE}{'' if doses is None else ' and EX'}"
     return replace(part, understood={**part.understood, "never dosed": note})
 
 
-def _emergent(table: Table, recipe: Recipe, starts: pl.DataFrame) -> Part:
+def _emergent(table: RawTable, settings: ReadSettings, starts: pl.DataFrame) -> Part:
     """An event is left out only if it surely began, or ended, before the first dose."""
-    assert recipe.id and recipe.onset
-    dated = [recipe.onset, *([_ENDED] if _ENDED in table else [])]
-    days = parse_dates(table, dated, recipe.date_order).columns
-    ids = parse_ids(table[recipe.id]).values.to_frame("id")
+    assert settings.id and settings.onset
+    dated = [settings.onset, *([_ENDED] if _ENDED in table else [])]
+    days = parse_dates(table, dated, settings.date_order).columns
+    ids = parse_ids(table[settings.id]).values.to_frame("id")
     start = ids.join(starts, on="id", how="left", maintain_order="left")["date"]
-    before = days[recipe.onset].last().values < start
+    before = days[settings.onset].last().values < start
     if _ENDED in table:
-        vague = ~(days[recipe.onset].first().values >= start).fill_null(False)
+        vague = ~(days[settings.onset].first().values >= start).fill_null(False)
         before |= vague & (days[_ENDED].last().values < start)
     before = before.fill_null(False)
-    part = build_part(table, recipe, ~before)
+    part = build_part(table, settings, ~before)
     note = f"{before.sum():,} left out"
     return replace(part, understood={**part.understood, "before the first dose": note})

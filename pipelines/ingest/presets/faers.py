@@ -7,8 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from pipelines.errors import InputError
+from pipelines.ingest.formats.archives import reading
+from pipelines.ingest.formats.detect import read_table
+from pipelines.ingest.formats.encodings import Text
+from pipelines.ingest.formats.raw_table import RawTable, Request, pick
 from pipelines.ingest.parts import Part
-from pipelines.ingest.presets.bundle import Piece, complete_periods, periodic_pieces
+from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
 from pipelines.ingest.presets.products import (
     KEY,
     Products,
@@ -17,12 +21,8 @@ from pipelines.ingest.presets.products import (
     side_part,
     unpadded,
 )
-from pipelines.ingest.read.encodings import Text
-from pipelines.ingest.read.formats import read_table
-from pipelines.ingest.read.members import reading
-from pipelines.ingest.read.recipe import Recipe
-from pipelines.ingest.read.rows import build_part
-from pipelines.ingest.read.table import Request, Table, pick
+from pipelines.ingest.settings import ReadSettings
+from pipelines.ingest.validation import build_part
 from schemas.outputs import REJECTED_COLUMNS
 from schemas.plan import Plan
 from schemas.text import fold
@@ -48,13 +48,15 @@ _SUSPECT = ("PS", "SS")
 _AERS_OFFSET = 1e12
 
 
-def pieces(plan: Plan) -> list[Piece]:
+def pieces(plan: Plan) -> list[PresetFile]:
     kinds = {kind: f"{kind.upper()}{{}}.txt" for kind in ("demo", "drug", "reac")}
     tables = complete_periods(periodic_pieces(plan, FILES), kinds, plan, "DEMO21Q1.txt")
     return tables + periodic_pieces(plan, _DELETIONS)
 
 
-def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> list[Part]:
+def read(
+    found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
+) -> list[Part]:
     products = Products(subjects, _DRUG_COLUMNS.__contains__)
     by_role = any(fold(column) == "role_cod" for column in products.columns)
     lists = [piece for piece in found if piece.kind == "dele"]
@@ -91,14 +93,16 @@ def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> lis
     return _of_current_versions(parts) if events else parts
 
 
-def _table(piece: Piece, recipe: Recipe, *columns: str, optional: Sequence[str] = ()) -> Table:
+def _table(
+    piece: PresetFile, settings: ReadSettings, *columns: str, optional: Sequence[str] = ()
+) -> RawTable:
     """A file's columns under today's names. Nothing is quoted: a quote is part of the text."""
     wanted = list(dict.fromkeys(map(fold, (_REPORT, *columns))))
     old = [_OLD_NAMES[name] for name in wanted if name in _OLD_NAMES]
     request = Request(
         (),
         (*wanted, *old, *optional),
-        encoding=recipe.encoding,
+        encoding=settings.encoding,
         quoted=False,
         unnamed_tail=True,
         ids=(_REPORT, _CASE, "isr", "case"),
@@ -114,10 +118,10 @@ def _table(piece: Piece, recipe: Recipe, *columns: str, optional: Sequence[str] 
     return replace(table, cells=cells)
 
 
-def _reports(piece: Piece, products: Products) -> Table:
+def _reports(piece: PresetFile, products: Products) -> RawTable:
     newer = (_VERSION, _FIRST_RECEIVED)
     columns = (column for column in products.report_columns if fold(column) not in newer)
-    table = _table(piece, products.recipe, _RECEIVED, *columns, optional=newer)
+    table = _table(piece, products.settings, _RECEIVED, *columns, optional=newer)
     if "isr" in table:
         version = keys(table, _REPORT).cast(pl.Float64, strict=False) - _AERS_OFFSET
         added = [version.alias(_VERSION), table[_RECEIVED].alias(_FIRST_RECEIVED)]
@@ -128,7 +132,7 @@ def _reports(piece: Piece, products: Products) -> Table:
     return replace(table, cells=table.cells.with_columns(added))
 
 
-def _reactions(piece: Piece, events: Recipe, versions: pl.DataFrame) -> Part:
+def _reactions(piece: PresetFile, events: ReadSettings, versions: pl.DataFrame) -> Part:
     own = replace(events, id=_REPORT)
     part = build_part(_table(piece, own, *own.columns), own)
     rows = part.rows.with_columns(unpadded(part.rows["id"]).alias(KEY)).drop("id")
@@ -166,7 +170,7 @@ def _of_current_versions(parts: list[Part]) -> list[Part]:
     return [*parts, Part("events", "DEMO", rows, REJECTED_COLUMNS.to_frame(), understood)]
 
 
-def _deleted(piece: Piece) -> list[str]:
+def _deleted(piece: PresetFile) -> list[str]:
     """A list of deleted cases has a case number on each line, and no header."""
     with reading(piece.member.name):
         lines = b"".join(Text(piece.member, Request()).blocks()).decode().split("\n")

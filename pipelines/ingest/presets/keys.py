@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import Any, TypeVar
 
 from pipelines.errors import InputError
+from pipelines.ingest.formats.paths import shown
 from pipelines.ingest.parts import Role
 from pipelines.ingest.presets import cdisc, vaers
-from pipelines.ingest.read.paths import shown
 from schemas.plan import Plan
 from schemas.sources import Events, Source, Subjects
 from schemas.text import fold

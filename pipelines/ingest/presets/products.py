@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from pipelines.ingest.cells.text import parse_ids
+from pipelines.ingest.formats.raw_table import RawTable
 from pipelines.ingest.parts import Part
-from pipelines.ingest.read.cells import parse_ids
-from pipelines.ingest.read.recipe import Recipe
-from pipelines.ingest.read.rows import build_part, match_where, near_misses
-from pipelines.ingest.read.table import Table
+from pipelines.ingest.settings import ReadSettings
+from pipelines.ingest.validation import build_part, match_where, near_misses
 from schemas.inputs import FIRST_DAY
 from schemas.text import fold
 
@@ -22,24 +22,24 @@ def unpadded(ids: pl.Series) -> pl.Series:
     return ids.str.replace(r"^0+(.)", "${1}")
 
 
-def keys(table: Table, column: str) -> pl.Series:
+def keys(table: RawTable, column: str) -> pl.Series:
     return unpadded(parse_ids(table[column]).values).alias(KEY)
 
 
 @dataclass(frozen=True)
 class Products:
-    """A subjects recipe, with its columns divided between the reports and their products."""
+    """The settings of [subjects], with the columns divided between reports and products."""
 
-    recipe: Recipe
+    settings: ReadSettings
     is_product: Callable[[str], bool]
 
     @property
     def where(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
-        return tuple(item for item in self.recipe.where if self.is_product(fold(item[0])))
+        return tuple(item for item in self.settings.where if self.is_product(fold(item[0])))
 
     @property
     def strata(self) -> list[str]:
-        return list(filter(self.is_product, map(fold, self.recipe.strata)))
+        return list(filter(self.is_product, map(fold, self.settings.strata)))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -48,10 +48,10 @@ class Products:
     @property
     def report_columns(self) -> tuple[str, ...]:
         theirs = set(map(fold, self.columns))
-        return tuple(column for column in self.recipe.columns if fold(column) not in theirs)
+        return tuple(column for column in self.settings.columns if fold(column) not in theirs)
 
     def select(
-        self, table: Table, more: Sequence[pl.Series]
+        self, table: RawTable, more: Sequence[pl.Series]
     ) -> tuple[pl.DataFrame, dict[str, tuple[str, ...]]]:
         """The product rows for which all of `where` holds, and the values that it saw."""
         kept, seen = match_where(table, self.where)
@@ -60,7 +60,7 @@ class Products:
 
     def subjects(
         self,
-        reports: Table,
+        reports: RawTable,
         more: Sequence[pl.Series],
         products: pl.DataFrame | None,
         eligible: pl.Expr | None = None,
@@ -73,13 +73,13 @@ class Products:
             cells = cells.join(products, on=KEY, how="left", maintain_order="left_right")
             if self.where:
                 wanted &= pl.col(" found").is_not_null()
-        own = tuple(item for item in self.recipe.where if item not in self.where)
+        own = tuple(item for item in self.settings.where if item not in self.where)
         extra = [name for name in (*(series.name for series in more), KNOWN) if name in cells]
         part = build_part(
             replace(
                 reports, cells=cells.select(pl.exclude(extra)), rows=cells[" row"].alias("row")
             ),
-            replace(self.recipe, where=own),
+            replace(self.settings, where=own),
             cells.select(wanted).to_series(),
             [cells[name] for name in extra],
         )
@@ -89,7 +89,9 @@ class Products:
         return replace(part, understood={**part.understood, **rows})
 
 
-def side_part(like: Part, table: Table, recipe: Recipe, seen: dict[str, tuple[str, ...]]) -> Part:
+def side_part(
+    like: Part, table: RawTable, settings: ReadSettings, seen: dict[str, tuple[str, ...]]
+) -> Part:
     """The account of a file that only qualifies subjects: its broken lines are rejected rows."""
     return Part(
         "subjects",
@@ -98,7 +100,7 @@ def side_part(like: Part, table: Table, recipe: Recipe, seen: dict[str, tuple[st
         table.rejected,
         table.understood | {"rows": f"{len(table.rows):,}, joined to the subjects"},
         seen,
-        (*table.notices, *near_misses(table.file, recipe.where, seen)),
+        (*table.notices, *near_misses(table.file, settings.where, seen)),
     )
 
 

@@ -6,8 +6,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipelines.ingest.cells.dates import Dates, parse_dates
+from pipelines.ingest.formats.detect import read_table
+from pipelines.ingest.formats.raw_table import RawTable, Request
 from pipelines.ingest.parts import Part
-from pipelines.ingest.presets.bundle import Piece, complete_periods, periodic_pieces
+from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
 from pipelines.ingest.presets.products import (
     KEY,
     KNOWN,
@@ -17,12 +20,9 @@ from pipelines.ingest.presets.products import (
     side_part,
     unpadded,
 )
-from pipelines.ingest.read.dates import Dates, parse_dates
-from pipelines.ingest.read.formats import read_table
-from pipelines.ingest.read.recipe import Recipe
-from pipelines.ingest.read.rows import build_part
-from pipelines.ingest.read.table import Request, Table
-from pipelines.notices import Notice
+from pipelines.ingest.settings import ReadSettings
+from pipelines.ingest.validation import build_part
+from pipelines.warnings import Notice
 from schemas.inputs import FIRST_DAY, LAST_DAY
 from schemas.plan import Plan
 
@@ -34,7 +34,7 @@ SYMPTOMS = tuple(f"SYMPTOM{number}" for number in range(1, 6))
 _ORDER, _VACCINATED = "ORDER", "VAX_DATE"
 
 
-def pieces(plan: Plan) -> list[Piece]:
+def pieces(plan: Plan) -> list[PresetFile]:
     kinds = {kind: f"{{}}VAERS{kind.upper()}.csv" for kind in ("data", "vax", "symptoms")}
     return complete_periods(periodic_pieces(plan, FILES), kinds, plan, "2021VAERSDATA.csv")
 
@@ -43,9 +43,11 @@ def _is_vaccine(column: str) -> bool:
     return column.startswith("vax_") and column != "vax_date"
 
 
-def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> list[Part]:
-    def tables(kind: str, recipe: Recipe, *columns: str) -> dict[str, Table]:
-        request = Request((ID, *columns), (_ORDER,), encoding=recipe.encoding, ids=(ID,))
+def read(
+    found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
+) -> list[Part]:
+    def tables(kind: str, settings: ReadSettings, *columns: str) -> dict[str, RawTable]:
+        request = Request((ID, *columns), (_ORDER,), encoding=settings.encoding, ids=(ID,))
         return {p.period: read_table(p.member, request) for p in found if p.kind == kind}
 
     products = Products(subjects, _is_vaccine)
@@ -94,17 +96,19 @@ def read(found: Sequence[Piece], subjects: Recipe, events: Recipe | None) -> lis
     return parts
 
 
-def _identity(table: Table) -> pl.DataFrame:
+def _identity(table: RawTable) -> pl.DataFrame:
     order = keys(table, _ORDER) if _ORDER in table else pl.lit(None, pl.String)
     return keys(table, ID).to_frame().with_columns(order=order)
 
 
-def _reports(table: Table, recipe: Recipe, onset: str | None) -> tuple[pl.DataFrame, list[Notice]]:
+def _reports(
+    table: RawTable, settings: ReadSettings, onset: str | None
+) -> tuple[pl.DataFrame, list[Notice]]:
     """For each row of VAERSDATA: when it came, and the dates that windows need."""
-    assert recipe.reported
+    assert settings.reported
     timing = (_VACCINATED, onset) if onset else ()
-    days = parse_dates(table, (recipe.reported, *timing), recipe.date_order).columns
-    rows = _identity(table).with_columns(reported=days[recipe.reported].last().values)
+    days = parse_dates(table, (settings.reported, *timing), settings.date_order).columns
+    rows = _identity(table).with_columns(reported=days[settings.reported].last().values)
     if not onset:
         return rows, []
     rows = rows.with_columns(
@@ -114,7 +118,9 @@ def _reports(table: Table, recipe: Recipe, onset: str | None) -> tuple[pl.DataFr
     )
     unread = sum(_unreadable(days[column]) for column in timing)
     text = f"{table.file}: dates of vaccination or onset that cannot be read, and are taken as "
-    return rows, [Notice("data", f"{text}missing: {unread:,}.")] if unread else []
+    return rows, [
+        Notice("unreadable-dates", "data", f"{text}missing: {unread:,}.")
+    ] if unread else []
 
 
 def _plausible(days: pl.Series) -> pl.Series:
@@ -127,7 +133,7 @@ def _unreadable(dates: Dates) -> int:
     return implausible + (0 if parsed.faults is None else parsed.faults.count())
 
 
-def _of_report(table: Table, reports: pl.DataFrame) -> pl.DataFrame:
+def _of_report(table: RawTable, reports: pl.DataFrame) -> pl.DataFrame:
     """For each row, the dates of its own report: by ORDER, or else the year's first of that id."""
     reports = reports.sort("reported", nulls_last=True, maintain_order=True).with_row_index("at")
     rows = _identity(table)

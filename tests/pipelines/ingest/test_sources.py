@@ -6,7 +6,7 @@ import pytest
 from pipelines.errors import InputError
 from pipelines.ingest.parts import JOIN
 from pipelines.ingest.sources import find_sources, resolve_plan
-from tests.pipelines.ingest.read.reading import parts_of, plan_of, rows
+from tests.pipelines.ingest.reading import parts_of, plan_of, rows
 
 SUBJECTS = {"path": "s.csv", "id": "id"}
 TOTALS = {"path": "s.csv", "count": "n", "date": "on"}
@@ -104,6 +104,8 @@ def test_a_source_travels_and_its_settings_follow_only_what_reads_it(tmp_path):
     (tmp_path / "a.jsonl").write_text('{"fever": true}\n')
     (source,) = sources(tmp_path, "a.jsonl")
     assert pickle.loads(pickle.dumps(source)) == source and source.slow
-    assert sources(tmp_path, "a.*", COLUMN | {"acceptable": 0.2})[0].settings == source.settings
-    assert sources(tmp_path, "a.*", COLUMN | {"blank": "no"})[0].settings != source.settings
-    assert sources(tmp_path, "a.*", date_order="mdy")[0].settings != source.settings
+    assert (
+        sources(tmp_path, "a.*", COLUMN | {"acceptable": 0.2})[0].fingerprint == source.fingerprint
+    )
+    assert sources(tmp_path, "a.*", COLUMN | {"blank": "no"})[0].fingerprint != source.fingerprint
+    assert sources(tmp_path, "a.*", date_order="mdy")[0].fingerprint != source.fingerprint

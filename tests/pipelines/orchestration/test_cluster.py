@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.orchestration import jobs, spread
+from pipelines.orchestration import dask_cluster, dask_jobs
 from pipelines.steps import prepare
 from tests.pipelines.orchestration.runs import (
     assert_same_outputs,
@@ -68,19 +68,19 @@ def plan(plan):
 
 @pytest.fixture
 def on_workers(cluster):
-    """Replace a name of `jobs` on the workers for one test."""
+    """Replace a name of `dask_jobs` on the workers for one test."""
 
     def put(name, value):
-        from pipelines.orchestration import jobs
+        from pipelines.orchestration import dask_jobs
 
-        vars(jobs).setdefault(f"real_{name}", getattr(jobs, name))
-        setattr(jobs, name, value)
+        vars(dask_jobs).setdefault(f"real_{name}", getattr(dask_jobs, name))
+        setattr(dask_jobs, name, value)
 
     def restore():
-        from pipelines.orchestration import jobs
+        from pipelines.orchestration import dask_jobs
 
-        for name in [name for name in vars(jobs) if name.startswith("real_")]:
-            setattr(jobs, name.removeprefix("real_"), vars(jobs).pop(name))
+        for name in [name for name in vars(dask_jobs) if name.startswith("real_")]:
+            setattr(dask_jobs, name.removeprefix("real_"), vars(dask_jobs).pop(name))
 
     yield lambda name, value: cluster.run(put, name, value)
     cluster.run(restore)
@@ -89,8 +89,8 @@ def on_workers(cluster):
 @pytest.fixture
 def workers_only(monkeypatch):
     """The flow's process would otherwise make up, unseen, for workers that did nothing."""
-    monkeypatch.delattr(spread, "take_in")
-    monkeypatch.delattr(spread, "monitor_pairs")
+    monkeypatch.delattr(dask_cluster, "load_source")
+    monkeypatch.delattr(dask_cluster, "monitor_pairs")
 
 
 def cached(plan):
@@ -119,7 +119,7 @@ def test_outputs_and_cache_equal_a_local_runs(address, plan, workers_only, clien
     until(lambda: done("stage") > 1 and done("monitor") > 1)
 
 
-@pytest.mark.parametrize("during", ["take_in", "monitor_pairs"])
+@pytest.mark.parametrize("during", ["load_source", "monitor_pairs"])
 def test_a_worker_killed_mid_run_changes_nothing(
     during, address, plan, workers_only, on_workers, tmp_path
 ):
@@ -127,12 +127,12 @@ def test_a_worker_killed_mid_run_changes_nothing(
     fuse.touch()
 
     def dying(*args):
-        from pipelines.orchestration import jobs
+        from pipelines.orchestration import dask_jobs
 
         try:
             fuse.unlink()
         except FileNotFoundError:
-            return getattr(jobs, f"real_{during}")(*args)
+            return getattr(dask_jobs, f"real_{during}")(*args)
         os.kill(os.getpid(), signal.SIGKILL)
 
     on_workers(during, dying)
@@ -167,22 +167,24 @@ def test_workers_of_another_version_are_refused(address, plan, on_workers, capfd
 
 
 def test_workers_that_lack_the_folder_are_refused(address, plan, monkeypatch, capfd):
-    real = spread._check_workers
-    monkeypatch.setattr(spread, "_check_workers", lambda c, run, at: real(c, run, at / "absent"))
+    real = dask_cluster._check_workers
+    monkeypatch.setattr(
+        dask_cluster, "_check_workers", lambda c, run, at: real(c, run, at / "absent")
+    )
     assert pairwatch("run", plan, "--dask", address) == 1
     assert "Set PAIRWATCH_CACHE to a folder that every worker has" in capfd.readouterr().err
 
 
 def test_a_worker_that_joins_with_another_version_does_no_job(tmp_path):
-    jobs.save(tmp_path / "job", dict)
-    with pytest.raises(spread.PairwatchError, match="other versions"):
-        jobs.perform(tmp_path / "job", repr(jobs.versions() | {"polars": "1.0"}))
-    assert not jobs.result_of(tmp_path / "job").exists()
+    dask_jobs.save(tmp_path / "job", dict)
+    with pytest.raises(dask_cluster.PairwatchError, match="other versions"):
+        dask_jobs.perform(tmp_path / "job", repr(dask_jobs.versions() | {"polars": "1.0"}))
+    assert not dask_jobs.result_of(tmp_path / "job").exists()
 
 
 def test_a_cluster_that_cannot_work_is_a_clear_error(client, plan, closed_port, monkeypatch, capfd):
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", 2)
-    monkeypatch.setattr(spread, "WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(dask_cluster, "WORKER_SECONDS", 0.5)
     nowhere = f"tcp://127.0.0.1:{closed_port}"
 
     def error(address, status):
@@ -193,7 +195,7 @@ def test_a_cluster_that_cannot_work_is_a_clear_error(client, plan, closed_port, 
 
     assert "cannot be reached" in error(nowhere, 1)
     assert "not an address" in error("carrier-pigeon://127.0.0.1", 2)
-    monkeypatch.setattr(spread, "CONNECT_SECONDS", 60)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 60)
     with local_cluster(0) as empty:
         assert "has no workers" in error(empty.scheduler_address, 1)
     monkeypatch.setenv("PAIRWATCH_CACHE", "off")
@@ -203,15 +205,15 @@ def test_a_cluster_that_cannot_work_is_a_clear_error(client, plan, closed_port, 
 
 
 def test_a_run_outlives_the_loss_of_every_worker(address, cluster, plan, monkeypatch, capfd):
-    monkeypatch.setattr(spread, "WORKER_SECONDS", 0.5)
-    real = spread.Cluster._wait
+    monkeypatch.setattr(dask_cluster, "WORKER_SECONDS", 0.5)
+    real = dask_cluster.Cluster._wait
 
     def deserted(self, futures, doing):
         cluster.cluster.scale(0)
         until(lambda: not cluster.nthreads())
         real(self, futures, doing)
 
-    monkeypatch.setattr(spread.Cluster, "_wait", deserted)
+    monkeypatch.setattr(dask_cluster.Cluster, "_wait", deserted)
     try:
         assert pairwatch("run", plan, "--out", "spread", "--dask", address) == 0
     finally:
@@ -223,6 +225,6 @@ def test_a_run_outlives_the_loss_of_every_worker(address, cluster, plan, monkeyp
 @given(st.lists(st.integers(1, 10**12), min_size=1), st.integers(1, 20))
 def test_shares_hold_every_item_once_and_in_order(weights, most):
     items = list(range(len(weights)))
-    groups = spread.shares(items, weights, most)
+    groups = dask_cluster.shares(items, weights, most)
     assert [item for group in groups for item in group] == items
     assert len(groups) <= most

@@ -98,7 +98,7 @@ def failing(monkeypatch, owner, name, errors):
 
 def test_passing_faults_are_retried(client, plan, monkeypatch):
     stale = OSError(errno.ESTALE, "Stale file handle")
-    reads = failing(monkeypatch, steps, "take_in_all", [TransientError("It moved."), stale])
+    reads = failing(monkeypatch, steps, "load_sources", [TransientError("It moved."), stale])
     turns = failing(monkeypatch, Ledger, "exclusive", [TransientError("It is restarting.")])
     assert surveillance(plan).raised == 1
     assert (len(reads), len(turns)) == (3, 2)
@@ -114,7 +114,7 @@ def test_passing_faults_are_retried(client, plan, monkeypatch):
     ],
 )
 def test_a_failure_ends_as_without_prefect(error, tries, status, client, plan, monkeypatch, capfd):
-    calls = failing(monkeypatch, steps, "take_in_all", [error] * 9)
+    calls = failing(monkeypatch, steps, "load_sources", [error] * 9)
     assert pairwatch("run", plan) == status
     assert len(calls) == tries
     assert latest_run(client).state.is_failed()

@@ -9,9 +9,9 @@ from markdown_it import MarkdownIt
 
 from pipelines import steps
 from pipelines.demo import write_campaign
-from pipelines.notices import Notice
 from pipelines.publish import artifacts
 from pipelines.publish.artifacts import alert_rows, artifact_key, as_text, summary_markdown
+from pipelines.warnings import Notice
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 MARKED_UP = "![x](y) <img src=x> **b** | `c`"
@@ -51,7 +51,7 @@ def test_a_users_names_stay_text_in_the_summary_and_the_table(outcome, tmp_path)
         outcome,
         alerts=outcome.alerts.with_columns(stratum=pl.lit(MARKED_UP)),
         changes=[{**outcome.changes[0], "stratum": MARKED_UP}],
-        notices=(Notice("design", MARKED_UP),),
+        notices=(Notice("stale-data", "design", MARKED_UP),),
     )
     tokens = inline_tokens(summary_markdown(marked, tmp_path / "*out*"))
     assert {token.type for token in tokens} == {"text"}
@@ -85,8 +85,8 @@ def test_long_lists_are_cut_with_what_is_new_first(outcome, tmp_path):
 
 
 def test_a_warning_about_the_data_is_counted_but_not_quoted(outcome):
-    of_data = Notice("unwatched", "No row has the term; is it 'Mrs Doe fainted'?")
-    queued = Notice("delivery", "1 alert change is still queued.")
+    of_data = Notice("stale-data", "unwatched", "No row has the term; is it 'Mrs Doe fainted'?")
+    queued = Notice("stale-data", "delivery", "1 alert change is still queued.")
     warned = replace(
         outcome, quality=replace(outcome.quality, notices=(of_data,)), notices=(of_data, queued)
     )

@@ -1,13 +1,13 @@
 from datetime import date
 
-from pipelines.ingest.assemble import assemble
-from pipelines.ingest.intake import Intake
+from pipelines.cohort.assemble import assemble
+from pipelines.ingest.loading import Loaded
 from pipelines.ingest.sources import resolve_plan
-from tests.pipelines.ingest.read.reading import parts_of
+from tests.pipelines.ingest.reading import parts_of
 
 
 def cohort_of(plan, as_of=date(2030, 1, 1)):
-    return assemble(resolve_plan(plan), [Intake(parts_of(plan), ())], as_of)[0]
+    return assemble(resolve_plan(plan), [Loaded(parts_of(plan), ())], as_of)[0]
 
 
 def summary(plan, as_of=date(2030, 1, 1)):

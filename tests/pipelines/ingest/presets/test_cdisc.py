@@ -7,7 +7,7 @@ import pytest
 import pairwatch
 from pipelines.errors import InputError
 from pipelines.ingest.sources import resolve_plan
-from tests.pipelines.ingest.read.reading import parts_of, plan_of, reasons, rows
+from tests.pipelines.ingest.reading import parts_of, plan_of, reasons, rows
 
 # Worked out row by row, apart from this code, for the public pilot study.
 ALERTS = [

@@ -4,7 +4,7 @@ import pytest
 
 from pipelines.errors import InputError
 from tests.pipelines.ingest.presets.cohorts import cohort_of, summary
-from tests.pipelines.ingest.read.reading import parts_of, plan_of
+from tests.pipelines.ingest.reading import parts_of, plan_of
 
 DEMO = "primaryid$caseid$caseversion$init_fda_dt$ fda_dt$sex\n"
 DRUG = "primaryid$caseid$role_cod$drugname$prod_ai\n"

@@ -7,7 +7,7 @@ import pairwatch
 from pipelines.errors import InputError
 from pipelines.planfile import load_plan
 from tests.pipelines.ingest.presets.cohorts import cohort_of, summary
-from tests.pipelines.ingest.read.reading import parts_of, plan_of
+from tests.pipelines.ingest.reading import parts_of, plan_of
 
 SYMPTOMS = "VAERS_ID,SYMPTOM1,SYMPTOM2,SYMPTOM3,SYMPTOM4,SYMPTOM5"
 # Simulated reports. Report 9 is followed up a year later, with another vaccine and a fever.

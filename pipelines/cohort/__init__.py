@@ -1,0 +1,1 @@
+"""Rows to subjects and cases: versions, links and order. Ids end here."""

@@ -1,0 +1,1 @@
+"""Cells to values: dates, ids, terms, yes/no answers and numbers."""

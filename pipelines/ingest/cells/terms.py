@@ -1,0 +1,137 @@
+"""The terms of an event row, which may be several to a cell and in several columns."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+import polars as pl
+
+from pipelines.errors import InputError
+from pipelines.ingest.cells.text import Distinct, bare, distinct, label
+from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable
+from pipelines.ingest.parts import JOIN
+from pipelines.warnings import Notice
+from schemas.text import fold
+
+# EudraVigilance writes "Term (duration - outcome - seriousness)", joined by ",<BR><BR>".
+_BREAK = re.compile(r"(?i),?\s*(?:<br\s*/?>\s*)+")
+_BRACKETS = r"(?:[^()]|\([^()]*\))"
+_DETAILS = re.compile(
+    rf"\s*\([^()]*?\s[-–]\s{_BRACKETS}*?\s[-–](?:\s{_BRACKETS}*)?\)\s*(?:,|$|(?=<))"
+)
+_SURE_MARKS = {";": ";", "|": "|", "\n": "\\n"}
+_MARKS = _SURE_MARKS | {",": ",", "/": "/", "+": "+"}
+
+
+def split_terms(text: str, separator: str | None, known: frozenset[str] = frozenset()) -> list[str]:
+    """A cell's terms. One of the plan's (`known`) stays whole, though it holds the separator."""
+    terms = []
+    for item in _items(text):
+        if separator and separator in item:
+            terms += [term for piece in _split(item, separator, known) for term in _items(piece)]
+        else:
+            terms.append(item)
+    return [term for term in map(label, terms) if term]
+
+
+def _items(text: str) -> list[str]:
+    if "(" in text and len(text) < 20_000:
+        text = _DETAILS.sub(LIST_MARK, text)
+    return _BREAK.sub(LIST_MARK, text).split(LIST_MARK)
+
+
+def _split(text: str, separator: str, known: frozenset[str]) -> list[str]:
+    pieces = text.split(separator)
+    longest = _most_pieces(separator, known)
+    terms, at = [], 0
+    while at < len(pieces):
+        end = at + 1
+        if pieces[at].lstrip().startswith('"') and pieces[at].count('"') == 1:
+            # The very next quote must end a piece, or the two do not enclose a term.
+            last = next((i for i in range(end, len(pieces)) if '"' in pieces[i]), at)
+            if not pieces[last].partition('"')[2].strip():
+                end = last + 1
+        else:
+            for stop in range(min(at + longest, len(pieces)), end, -1):
+                if fold(separator.join(pieces[at:stop])) in known:
+                    end = stop
+                    break
+        term = separator.join(pieces[at:end]).strip()
+        terms.append(term if '"' in term.strip('"') else term.strip('"'))
+        at = end
+    return terms
+
+
+@lru_cache(maxsize=8)
+def _most_pieces(separator: str, known: frozenset[str]) -> int:
+    return 1 + max((term.count(separator.strip() or separator) for term in known), default=0)
+
+
+def parse_terms(
+    table: RawTable, columns: Sequence[str], separator: str | None, watched: Sequence[str]
+) -> tuple[pl.Series, list[Notice]]:
+    known = frozenset(map(fold, watched))
+    # "; " is meant for ";" too, whatever space the cells have around it.
+    separator = separator and (separator.strip() or separator)
+    joined, notices = [], []
+    for column in columns:
+        cells = distinct(table[column])
+        split = [split_terms(text, separator, known) for text in cells.texts]
+        texts = [JOIN.join(terms) or None for terms in split]
+        joined.append(cells.spread(texts, pl.Categorical if len(columns) == 1 else pl.String))
+        hidden = [
+            (text, mark)
+            for text, terms in zip(cells.texts, split, strict=True)
+            if known and (mark := _hiding_mark(text, terms, known))
+        ]
+        if hidden:
+            text, mark = min(hidden, key=lambda found: found[1] not in _SURE_MARKS)
+            place = f"{table.file}, row {table.rows[cells.first(text)]}, column '{column}'"
+            remedy = f'separator = "{_MARKS[mark]}" in [events]'
+            if mark in _SURE_MARKS and not separator:
+                raise InputError(
+                    f"{place}: the cell holds several terms, one of them watched. Set {remedy}.",
+                    detail=f"The cell is: {text[:200]}",
+                )
+            warning = (
+                f"{place}: a watched term is only part of the cell, and is not counted "
+                f"({len(hidden)} such spellings). If the cell lists several terms, set {remedy}."
+            )
+            notices.append(Notice("term-inside-cell", "unwatched", warning))
+        notices += _near_misses(table, column, cells, split, watched)
+    if len(joined) == 1:
+        return joined[0], notices
+    terms = pl.concat_str([pl.lit(series) for series in joined], separator=JOIN, ignore_nulls=True)
+    return pl.select(terms.replace("", None).cast(pl.Categorical)).to_series(), notices
+
+
+def _near_misses(
+    table: RawTable, column: str, cells: Distinct, split: list[list[str]], watched: Sequence[str]
+) -> list[Notice]:
+    alike, known = {bare(term): term for term in watched}, set(map(fold, watched))
+    spellings = dict.fromkeys(term for terms in split for term in terms) if watched else {}
+    missed = [term for term in spellings if bare(term) in alike and fold(term) not in known]
+    if not missed:
+        return []
+    text = next(t for t, terms in zip(cells.texts, split, strict=True) if missed[0] in terms)
+    warning = (
+        f"{table.file}, row {table.rows[cells.first(text)]}, column '{column}': the term differs "
+        f"from '{alike[bare(missed[0])]}' only in punctuation or spaces, and is not counted "
+        f"({len(missed)} such spellings). If it should be, add it to the effect's `terms`."
+    )
+    return [Notice("term-near-miss", "unwatched", warning)]
+
+
+def _hiding_mark(text: str, terms: list[str], known: frozenset[str]) -> str | None:
+    """A mark at which splitting the cell would show a watched term that is not yet counted."""
+    for mark in _MARKS:
+        if mark in text:
+            counted = known.intersection(map(fold, terms))
+            unmatched = [text] if mark == "\n" else terms
+            for term in unmatched:
+                if (
+                    fold(term) not in known
+                    and known.intersection(map(fold, term.split(mark))) - counted
+                ):
+                    return mark
+    return None

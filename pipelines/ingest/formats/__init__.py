@@ -1,0 +1,1 @@
+"""Bytes to cells: a file for each format, and `detect` to choose among them."""

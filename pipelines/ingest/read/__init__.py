@@ -1,1 +1,0 @@
-"""From one file to typed rows: the formats first, then the cells."""

@@ -1,0 +1,84 @@
+"""Warnings of rows that were read as the plan says, but perhaps not as it means."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from pipelines.ingest.cells.text import distinct, likenesses, match_key
+from pipelines.ingest.formats.raw_table import TOTALS, RawTable
+from pipelines.ingest.settings import ReadSettings
+from pipelines.warnings import Notice
+from schemas.text import fold
+
+_SUBTOTAL = re.compile(rf"\b(sub-?)?({'|'.join(TOTALS)}|overall)\b|^\W*all\b")
+
+
+def alike_strata(column: str, values: Iterable[str]) -> Iterator[Notice]:
+    """Values of one strata column that may be spellings of each other."""
+    first: dict[str, str] = {}
+    for value in sorted(set(values)):
+        for form in sorted(likenesses(value)):
+            if fold(other := first.setdefault(form, value)) != fold(value):
+                yield Notice(
+                    "strata-look-alike",
+                    "unwatched",
+                    f"Strata of {column} such as '{other[:60]}' and '{value[:60]}' differ only in "
+                    "punctuation, spaces or zeros, and are watched apart. If they are one, spell "
+                    "them alike in the data.",
+                )
+                return
+
+
+def subtotals(table: RawTable, settings: ReadSettings, rows: pl.DataFrame) -> Iterator[Notice]:
+    """Rows of daily totals that call themselves a total, beside others of their day and stratum."""
+    rows = rows.filter("kept") if "kept" in rows else rows
+    day = [name for name in ("date", "stratum") if name in rows]
+    for column in table.cells.select(pl.col(pl.String, pl.Categorical, pl.Enum)):
+        cells = distinct(column)
+        named = [bool(_SUBTOTAL.search(fold(text).replace("_", " "))) for text in cells.texts]
+        if not any(named):
+            continue
+        total = pl.col("row").is_in(table.rows.filter(cells.spread(named, pl.Boolean)).implode())
+        found = rows.filter(total & (~total).any().over(day))
+        if found.height:
+            yield Notice(
+                "subtotal-rows",
+                "unwatched",
+                f"{table.file}, row {found['row'][0]}, column '{column.name}': the row looks like "
+                f"a subtotal ({found.height:,} such), and its {settings.count} is added to the "
+                "rest of its day. If it is one, every rate is too low: choose the rows with `where`.",
+            )
+
+
+def unshared_keys(table: RawTable, settings: ReadSettings, rows: pl.DataFrame) -> Iterator[Notice]:
+    """Events on rows that [subjects] may leave out, where one file holds both tables."""
+    assert settings.shared
+    events = rows.filter(pl.col("terms").is_not_null())
+    events = events.filter("kept") if "kept" in events else events
+    if settings.shared.version and not settings.version:
+        cells = distinct(table[settings.shared.version])
+        filled = cells.spread([bool(text.strip()) for text in cells.texts], pl.Boolean)
+        if events["row"].is_in(table.rows.filter(filled).implode()).any():
+            yield Notice(
+                "version-on-subjects-only",
+                "data",
+                "`version` in [subjects] does not apply to the event rows of the same file, so "
+                "all their versions count. If only the highest should, give [events] `version`.",
+            )
+    for column, values in settings.shared.where:
+        cells, wanted = distinct(table[column]), {"", *map(match_key, values)}
+        other = cells.spread([match_key(text) not in wanted for text in cells.texts], pl.Boolean)
+        left_out = pl.col("row").is_in(table.rows.filter(other).implode())
+        doubtful = events.filter(left_out)
+        if settings.shared.one_file and doubtful.height:
+            # An id with no other row is no subject, and its events do not count anyway.
+            doubtful = doubtful.join(rows.filter(~left_out), on="id", how="semi")
+        if doubtful.height:
+            yield Notice(
+                "where-on-subjects-only",
+                "unwatched",
+                f"`where` in [subjects] leaves out rows by {column}, but an event on such a row "
+                "counts if another row makes its id a subject. To settle which events count, "
+                f"name {column} in the `where` of [events] too.",
+            )

@@ -1,0 +1,87 @@
+"""Recognise a ledger's format, and bring it up to date."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from pipelines.errors import InputError
+from pipelines.ledger import tables
+from pipelines.ledger.address import Address
+from pipelines.ledger.errors import DamageError
+
+FORMATS: tuple[str, ...] = ("0001",)
+"""The Alembic revisions, oldest first. Listed here so that a nightly run need not import it."""
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+
+_stamp = sa.Table(
+    "alembic_version",
+    sa.MetaData(),
+    sa.Column("version_num", sa.String(32), nullable=False),
+    sa.PrimaryKeyConstraint("version_num", name="alembic_version_pkc"),
+)
+
+
+def format_of(connection: sa.Connection, address: Address) -> str | None:
+    """None for an empty database. Anything but that or a format we know is refused."""
+    names = set(sa.inspect(connection).get_table_names())
+    if not names:
+        return None
+    # Other programs use Alembic too, so every format keeps this table to be known by.
+    if tables.alert_changes.name not in names and not {"run_inputs", "pair_changes"} <= names:
+        remedy = (
+            "a new file"
+            if address.file
+            else "an empty database, or an empty schema with ?options=-csearch_path=SCHEMA"
+        )
+        raise InputError(
+            f"{address.shown} is not a Pairwatch ledger: it holds other tables "
+            f"({', '.join(sorted(names)[:3])}). Give --ledger {remedy}."
+        )
+    stamps = connection.scalars(sa.select(_stamp)).all() if _stamp.name in names else []
+    if len(stamps) != 1:
+        raise DamageError("it does not say which format it has")
+    found = str(stamps[0])
+    if found not in FORMATS:
+        raise InputError(
+            f"The ledger {address.shown} is newer than this program: it has format {found}, and "
+            f"this Pairwatch knows formats up to {FORMATS[-1]}. Upgrade Pairwatch."
+        )
+    if found == FORMATS[-1] and (missing := set(tables.metadata.tables) - names):
+        raise DamageError(f"it lacks the table {', '.join(sorted(missing))}")
+    return found
+
+
+def readable(connection: sa.Connection, address: Address) -> bool:
+    """Whether there is a ledger to read as it is; False for an empty database."""
+    found = format_of(connection, address)
+    if found not in (None, FORMATS[-1]):
+        raise InputError(
+            f"The ledger {address.shown} has the older format {found}, and a dry run changes "
+            "nothing. Run once without --dry-run to upgrade it, or do that on a copy."
+        )
+    return found is not None
+
+
+def make_current(connection: sa.Connection, address: Address) -> None:
+    """Create or upgrade within the caller's transaction, so that a refused run undoes it."""
+    found = format_of(connection, address)
+    if found is None:
+        # The same result as migrating from nothing, without the time to import Alembic.
+        tables.metadata.create_all(connection, checkfirst=False)
+        for view in tables.views(connection.dialect.name):
+            connection.exec_driver_sql(view)
+        _stamp.create(connection)
+        connection.execute(_stamp.insert().values(version_num=FORMATS[-1]))
+    elif found != FORMATS[-1]:
+        migrate(connection)
+
+
+def migrate(connection: sa.Connection) -> None:
+    """Apply the migrations that the database has not had."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, FORMATS[-1])

@@ -1,0 +1,94 @@
+"""Which alerts and changes the reader meets first."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from pipelines.report.outcome import Outcome
+from pipelines.report.sentences import alert_counts, counted, label
+from pipelines.report.templating import Listed, first
+
+Record = Mapping[str, Any]
+
+MOST_CHANGES = 8
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What the ledger recorded since the last run."""
+
+    raised: int
+    revised: Listed[tuple[Record, str]]
+    """Each with a sentence on what moved."""
+    withdrawn: Listed[Record]
+
+    @property
+    def summary(self) -> str:
+        parts = [
+            counted(self.raised, "new alert") if self.raised else "",
+            f"{self.revised.total:,} revised" if self.revised.total else "",
+            f"{self.withdrawn.total:,} withdrawn" if self.withdrawn.total else "",
+        ]
+        return ", ".join(filter(None, parts))
+
+
+def ranked_alerts(outcome: Outcome) -> pl.DataFrame:
+    """The standing alerts with `new` and `revised` columns: new first, then the strongest."""
+
+    def changed(kind: str) -> pl.Expr:
+        ids = [record["alert_id"] for record in outcome.changes if record["change"] == kind]
+        return pl.col("alert_id").is_in(pl.Series(ids, dtype=pl.String).implode())
+
+    return outcome.alerts.with_columns(new=changed("raised"), revised=changed("revised")).sort(
+        "retired",
+        ~pl.col("new"),
+        "p_value",
+        -pl.col("cases") / pl.col("subjects"),
+        "pair",
+        "stratum",
+        "cycle",
+        "effect",
+        nulls_last=True,
+    )
+
+
+def alerting_effects(alerts: pl.DataFrame, most: int = 5) -> str:
+    """The effects that have alerts, by name: `itch and dizziness`."""
+    names = alerts["effect"].unique(maintain_order=True)
+    shown = [label(name) for name in names.head(most)]
+    if len(names) > most:
+        shown.append(counted(len(names) - most, "other effect"))
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def changes_of(outcome: Outcome) -> Changes:
+    kinds = Counter(record["change"] for record in outcome.changes)
+    revised, withdrawn = (
+        first([record for record in outcome.changes if record["change"] == kind], MOST_CHANGES)
+        for kind in ("revised", "withdrawn")
+    )
+    wanted = {(record["alert_id"], record["revision"] - 1) for record in revised.shown}
+    earlier = {
+        key: record
+        for record in (outcome.history if wanted else ())
+        if (key := (record["alert_id"], record["revision"])) in wanted
+    }
+    explained = [
+        (record, _what_moved(record, earlier.get((record["alert_id"], record["revision"] - 1))))
+        for record in revised.shown
+    ]
+    return Changes(kinds["raised"], Listed(explained, revised.total), withdrawn)
+
+
+def _what_moved(now: Record, before: Record | None) -> str:
+    if before is None:
+        return f"It now rests on {alert_counts(now)}."
+    moved = []
+    if (now["cases"], now["subjects"]) != (before["cases"], before["subjects"]):
+        moved.append(f"It now rests on {alert_counts(now)}; before, {alert_counts(before)}.")
+    if now["provisional"] != before["provisional"]:
+        moved.append(f"It is {'again' if now['provisional'] else 'no longer'} provisional.")
+    return " ".join(moved) or "Its own counts are the same; a date or its partner's figures moved."

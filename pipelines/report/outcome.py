@@ -1,0 +1,33 @@
+"""Everything that one run has to say; each rendering draws on this alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from pipelines.cohort.cohort import Quality
+from pipelines.monitor.findings import Findings
+from pipelines.warnings import Notice
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run's findings, with what the ledger knows of them."""
+
+    run_id: str
+    findings: Findings
+    quality: Quality
+    alerts: pl.DataFrame
+    """The alerts that stand now, with their revisions: alerts.csv."""
+    changes: Sequence[Mapping[str, Any]]
+    """The alert records (as in alerts.jsonl) that are new since the last finished run."""
+    history: Sequence[Mapping[str, Any]]
+    """Every alert record of the plan, oldest first."""
+    first_run: bool
+    notices: tuple[Notice, ...]
+    """All of them: from the data, the designs, the ledger and the delivery."""
+
+    def count(self, change: str) -> int:
+        """How many of the changes are `raised`, `revised` or `withdrawn`."""
+        return sum(record["change"] == change for record in self.changes)

@@ -1,0 +1,83 @@
+"""Every pair in one table, with its counts added up over cycles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from pipelines.monitor.findings import Findings
+from pipelines.report.templating import Listed
+
+MOST_BY_STRATUM = 400
+MOST_QUIET = 1_000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many tests stand where; a test is one effect in one pair, stratum and cycle."""
+
+    alert: int
+    no_alert: int
+    monitoring: int
+    empty: int
+    """Those among `monitoring` that have no subject yet."""
+
+    @property
+    def total(self) -> int:
+        return self.alert + self.no_alert + self.monitoring
+
+
+@dataclass(frozen=True)
+class PairSummary:
+    """A row is a pair in a stratum or, where those are too many, a pair over all strata."""
+
+    by_stratum: bool
+    rows: Listed[dict[str, Any]]
+
+
+def tally(status: pl.DataFrame) -> Tally:
+    state = pl.col("state")
+    counts = status.select(
+        *((state == name).sum().alias(name) for name in ("alert", "no_alert", "monitoring")),
+        empty=(pl.col("subjects") == 0).sum(),
+    )
+    return Tally(**counts.row(0, named=True))
+
+
+def alerts_by_chance(findings: Findings) -> float:
+    """The mean number of false alerts in the tests begun, with every rate at its acceptable one."""
+    return sum(
+        (design.false_alert_bound or 0) * int((findings.streams[pair].lengths > 0).sum())
+        for pair, design in findings.designs.items()
+    )
+
+
+def any_resting(findings: Findings) -> bool:
+    """Whether some cycle has run on past the horizon of its pair's shorter test."""
+    return any(
+        findings.streams[pair].lengths.max(initial=0)
+        > min(design.x.boundary.horizon, design.y.boundary.horizon)
+        for pair, design in findings.designs.items()
+    )
+
+
+def pair_summary(findings: Findings) -> PairSummary:
+    """Alerts first. Only quiet rows are ever left out."""
+    strata = max((len(streams.strata) for streams in findings.streams.values()), default=0)
+    by_stratum = strata == 1 or strata * len(findings.designs) <= MOST_BY_STRATUM
+    keys = ["pair", "stratum"] if by_stratum else ["pair"]
+    alert = pl.col("state") == "alert"
+    effects = findings.status.group_by(*keys, "effect", maintain_order=True).agg(
+        pl.col("subjects", "cases").sum(),
+        expected=pl.when(pl.col("expected").count() > 0).then(pl.col("expected").sum()),
+        alerts=alert.sum(),
+        open=(pl.col("state") == "monitoring").sum(),
+        tests=pl.len(),
+    )
+    rows = (
+        effects.group_by(keys, maintain_order=True)
+        .agg(pl.col("alerts").sum(), effects=pl.struct(pl.exclude(keys)))
+        .sort("alerts", descending=True, maintain_order=True)
+    )
+    alerting = int((rows["alerts"] > 0).sum())
+    return PairSummary(by_stratum, Listed(rows.head(alerting + MOST_QUIET).to_dicts(), len(rows)))

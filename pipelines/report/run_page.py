@@ -1,0 +1,74 @@
+"""report.html: what goes on the page, and how much of each list."""
+
+from pipelines.report.alerts import alerting_effects, changes_of, ranked_alerts
+from pipelines.report.canvas import drawing, load_fonts
+from pipelines.report.outcome import Outcome
+from pipelines.report.pair_summary import alerts_by_chance, any_resting, pair_summary, tally
+from pipelines.report.panels import panels
+from pipelines.report.sentences import subject_noun
+from pipelines.report.templating import Listed, compile_run_templates, first, render
+
+MOST_SENTENCES = 12
+MOST_ALERT_ROWS = 100
+MOST_HISTORY = 50
+MOST_NOTICES = 60
+MOST_DESIGNS = 40
+MOST_EFFECTS = 100
+MOST_FILES = 20
+MOST_REASONS = 40
+
+
+def prepare() -> None:
+    load_fonts()
+    compile_run_templates()
+
+
+def run_page(outcome: Outcome) -> str:
+    findings, quality, plan = outcome.findings, outcome.quality, outcome.findings.plan
+    alerts = ranked_alerts(outcome)
+    with drawing() as easel:
+        charted = panels(findings, alerts, easel)
+    further = alerts.slice(MOST_SENTENCES)
+    alerting = set(alerts["pair"].unique())
+    pairs = sorted(plan.pairs, key=lambda pair: pair.name not in alerting)
+    # An effect without a case may be misspelt, so it is the last to be left off the list.
+    effects = sorted(quality.effects.items(), key=lambda item: item[1].cases > 0)
+    reasons = [
+        (role, fate, reason, count)
+        for role, counts in quality.reasons.items()
+        for (fate, reason), count in counts.items()
+    ]
+    reasons.sort(key=lambda row: (row[1] != "rejected", -row[3]))
+    retired = alerts.filter("retired")["pair"]
+    return render(
+        "run.html",
+        plan=plan,
+        findings=findings,
+        outcome=outcome,
+        quality=quality,
+        noun=subject_noun(plan.basis),
+        tally=tally(findings.status),
+        by_chance=alerts_by_chance(findings),
+        resting=any_resting(findings),
+        alerts=Listed(alerts.head(MOST_SENTENCES).to_dicts(), len(alerts)),
+        further=Listed(further.head(MOST_ALERT_ROWS).to_dicts(), len(further)),
+        alerting_effects=alerting_effects(alerts),
+        provisional=alerts["provisional"].sum(),
+        retired=retired.value_counts(name="alerts").sort("pair").rows(),
+        changes=changes_of(outcome),
+        notices={
+            kind: first([n.text for n in outcome.notices if n.kind == kind], MOST_NOTICES)
+            for kind in ("unwatched", "data", "design", "delivery")
+        },
+        pair_summary=pair_summary(findings),
+        panels=charted,
+        anchors={(p.pair, p.stratum, p.number): p.anchor for p in charted}
+        | {(p.pair, p.stratum): p.anchor for p in reversed(charted)}
+        | {(p.pair,): p.anchor for p in reversed(charted)},
+        cycles=sum(len(streams.cycle) for streams in findings.streams.values()),
+        designs=first([(pair, findings.designs[pair.name]) for pair in pairs], MOST_DESIGNS),
+        reasons=first(reasons, MOST_REASONS),
+        effects=first(effects, MOST_EFFECTS),
+        files=first(quality.understood, MOST_FILES),
+        history=Listed(outcome.history[-MOST_HISTORY:][::-1], len(outcome.history)),
+    )

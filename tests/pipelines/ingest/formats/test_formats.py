@@ -1,0 +1,241 @@
+import errno
+import gzip
+import json
+import zipfile
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+import pyreadstat
+import pytest
+import xlsxwriter
+import xlwt
+
+from pipelines.errors import InputError, TransientError
+from pipelines.ingest.formats import limits
+from tests.pipelines.ingest.reading import parts_of, plan_of, read_events, reasons, rows
+
+DAY = date(2021, 1, 31)
+EVENTS = pl.DataFrame({"ID": ["007", "008"], "TERM": ["Céphalée", "Rash"], "ONSET": [DAY, None]})
+ROWS = [("007", "Céphalée", DAY), ("008", "Rash", None)]
+COLUMNS = [{"name": name} for name in EVENTS.columns]
+RECORDS = [["007", "Céphalée", "2021-01-31"], ["008", "Rash", None]]
+ABOUT = {"datasetJSONVersion": "1.1.0", "records": 2, "columns": COLUMNS}
+
+
+def write_xls(file):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("AE")
+    for at, row in enumerate([EVENTS.columns, *EVENTS.rows()]):
+        for column, cell in enumerate(row):
+            style = xlwt.easyxf(num_format_str="dd/mm/yyyy" if cell == DAY else "General")
+            sheet.write(at, column, cell, style)
+    book.save(file)
+
+
+def write_dataset_json_1_0(file):
+    # 22311 days after the start of 1960 is 31 January 2021.
+    records = [["007", "Céphalée", 22311], ["008", "Rash", None]]
+    group = {"records": 2, "items": COLUMNS, "itemData": records}
+    file.write_text(json.dumps({"clinicalData": {"itemGroupData": {"IG.AE": group}}}, indent=1))
+
+
+WRITERS = {
+    "csv": EVENTS.write_csv,
+    "parquet": EVENTS.write_parquet,
+    "xlsx": EVENTS.write_excel,
+    "xls": write_xls,
+    "jsonl": EVENTS.write_ndjson,
+    "json": EVENTS.write_json,
+    "xpt": lambda file: pyreadstat.write_xport(EVENTS, file, file_format_version=5),
+    "v8.xpt": lambda file: pyreadstat.write_xport(EVENTS, file),
+    "sas7bdat": lambda file: pyreadstat.write_sas7bdat(EVENTS, file),
+    "1.1.json": lambda file: file.write_text(json.dumps(ABOUT | {"rows": RECORDS})),
+    "1.0.json": write_dataset_json_1_0,
+    "ndjson": lambda file: file.write_text("\n".join(map(json.dumps, [ABOUT, *RECORDS]))),
+}
+
+
+def written(folder, kind):
+    file = folder / f"events.{kind}"
+    WRITERS[kind](file)
+    return file
+
+
+def pack(file, **members):
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file
+
+
+def workbook(file, **sheets):
+    with xlsxwriter.Workbook(file, {"default_date_format": "dd/mm/yyyy"}) as book:
+        for name, fill in sheets.items():
+            sheet = book.add_worksheet(name)
+            if callable(fill):
+                fill(sheet, book)
+            for at, row in enumerate([] if callable(fill) else fill):
+                sheet.write_row(at, 1, row)
+    return file
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_every_format_reads_alike_loose_packed_or_misnamed(tmp_path, kind):
+    file = written(tmp_path, kind)
+    data = file.read_bytes()
+    parts = [
+        read_events(file, onset="onset"),
+        read_events(tmp_path / "export.dat", data, onset="onset"),
+        read_events(tmp_path / "a.gz", gzip.compress(data), onset="onset"),
+        read_events(pack(tmp_path / "a.zip", **{file.name: data}), onset="onset"),
+    ]
+    assert [rows(part, "id", "terms", "onset_first") for part in parts] == [ROWS] * 4
+
+
+@pytest.mark.parametrize("kind", [k for k in WRITERS if k not in ("csv", "jsonl")] + ["gz", "zip"])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, kind):
+    if kind == "gz":
+        data = gzip.compress(EVENTS.write_csv().encode())
+    elif kind == "zip":
+        data = pack(tmp_path / "a.zip", a=EVENTS.write_csv()).read_bytes()
+    else:
+        data = written(tmp_path, kind).read_bytes()
+    for size in (0, 9, len(data) // 3, len(data) * 2 // 3):
+        with pytest.raises(InputError, match=r"cut\.dat"):
+            read_events(tmp_path / "cut.dat", data[:size])
+
+
+def test_a_transport_file_cut_within_a_row_or_doubled_is_refused(tmp_path):
+    file = tmp_path / "ae.xpt"
+    pyreadstat.write_xport(pl.DataFrame({"id": ["0001"] * 99, "term": "Headaches"}), file)
+    data = file.read_bytes()
+    with pytest.raises(InputError, match="cut short"):
+        read_events(file, data[:-160])
+    with pytest.raises(InputError, match="2 data sets"):
+        read_events(file, data + data[240:])
+
+
+def test_sas_zeros_bare_day_numbers_and_code_pages(tmp_path):
+    file = tmp_path / "ae.xpt"
+    pyreadstat.write_xport(pl.DataFrame({"id": [0.0], "term": "Fi?vre", "on": 22311.0}), file)
+    part = read_events(file, file.read_bytes().replace(b"Fi?", b"Fi\xe8"), onset="on")
+    assert rows(part, "id", "terms", "onset_first") == [("0", "Fièvre", DAY)]
+
+
+@pytest.mark.parametrize("content", [b"%PDF-1.4", b"<html><table>", bytes(range(256)), b" \n"])
+def test_what_is_no_table_is_refused(tmp_path, content):
+    with pytest.raises(InputError, match=r"a\.xls is "):
+        read_events(tmp_path / "a.xls", content)
+
+
+def test_a_sheet_with_titles_gaps_and_mixed_types(tmp_path):
+    sheet = [
+        *([], ["Adverse events"], [], [" ID", "Term", "Onset"]),
+        *([1001, "Fever", datetime(2021, 1, 31, 9)], [], ["007", "Rash", 44227]),
+        *([1003.0, "Rash", "31 Jan 2021"], [1004, "Rash", "soon"], ["Total", 4]),
+    ]
+    file = workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], AE=sheet, Empty=[])
+    part = read_events(file, onset="onset")
+    expected = [(5, "1001", DAY), (7, "007", DAY), (8, "1003", DAY)]
+    assert rows(part, "row", "id", "onset_first") == expected
+    assert reasons(part) == [(9, "not a date"), (10, "line is a total")]
+
+
+def test_two_sheets_that_fit_need_the_key(tmp_path):
+    head = ["id", "term"]
+    file = workbook(tmp_path / "a.xlsx", Jan=[head, [1, "Fever"]], Feb=[head, [2, "Rash"]])
+    with pytest.raises(InputError, match="`sheet`"):
+        read_events(file)
+    assert (
+        rows(read_events(file, sheet="feb")) == rows(read_events(file, sheet=2)) == [("2", "Rash")]
+    )
+    with pytest.raises(InputError, match="no sheet 0"):
+        read_events(file, sheet=0)
+
+
+def test_merged_cells_fill_their_rows_and_errors_are_no_blanks(tmp_path):
+    def fill(sheet, book):
+        sheet.write_row("C2", ["id", "term", "onset"])
+        sheet.merge_range("C3:C5", "007", book.add_format())
+        sheet.write_column("D3", ["Fever", "Rash", "Pain"])
+        sheet.write_formula("E5", "=1/0", None, "#DIV/0!")
+
+    part = read_events(workbook(tmp_path / "a.xlsx", AE=fill), onset="onset")
+    assert rows(part) == [("007", "Fever"), ("007", "Rash")]
+    assert reasons(part) == [(5, "not a date")]
+
+
+def test_long_ids_that_a_spreadsheet_rounded_are_rejected(tmp_path):
+    sheet = [["id", "term"], *([1234567890123450 + 10 * i, "Rash"] for i in range(3))]
+    assert read_events(workbook(tmp_path / "a.xlsx", AE=sheet)).rejected.height == 3
+
+
+def test_json_lines_whose_keys_and_types_vary(tmp_path):
+    part = read_events(
+        tmp_path / "a.jsonl",
+        '{"id": 12345678901234567890, "term": "Fever"}\n\n{"Term": "Rash", "ID": "007"}\n'
+        '{"id": 3, "term":\n{"id": 4.0}\n{"id": 5, "term": "Rash", "term": "Fever"}\n',
+    )
+    assert rows(part) == [("12345678901234567890", "Fever"), ("007", "Rash"), ("4", None)]
+    assert reasons(part) == [(4, "line is not a JSON object"), (6, "object has a key twice")]
+
+
+def test_a_zip_of_drops_is_read_whole_and_a_mixed_one_needs_the_key(tmp_path):
+    def ids(**keys):
+        table = {"path": "a.zip", "id": "id", "term": "term"} | keys
+        parts = parts_of(plan_of(tmp_path, basis="reports", events=table), "events")
+        return [(part.file, *part.rows["id"]) for part in parts]
+
+    drops = {"d10.csv": "TERM,ID\nRash,2\n", "d9.csv": "id,term\n1,Rash\n", "README": "Hello"}
+    pack(tmp_path / "a.zip", **drops, **{"__MACOSX/._d9.csv": "\0"})
+    assert ids() == [("a.zip/d9.csv", "1"), ("a.zip/d10.csv", "2")]
+    for other in ("id,date\n", "id,term,drug\n"):
+        pack(tmp_path / "a.zip", **drops, other=other)
+        with pytest.raises(InputError, match="`member`"):
+            ids()
+    assert len(ids(member="D*.csv")) == 2
+
+
+@pytest.mark.parametrize(
+    ("limit", "content"),
+    [
+        ("FILE_BYTES", b"id,term\n" + b"1,a\n" * 99),
+        ("UNPACKED_BYTES", gzip.compress(b"id,term\n" + b"1,a\n" * 99)),
+        ("RATIO_FROM_BYTES", gzip.compress(b"id,term\n" + b"1,a\n" * 500_000)),
+        ("COLUMNS", b"id,term" + b",x" * 99 + b"\n"),
+        ("CELL_BYTES", b"id,term\n1," + b"a" * 101 + b"\n"),
+        ("LINE_BYTES", b"id,term\n1," + b"a" * 101),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch, limit, content):
+    monkeypatch.setattr(limits, limit, 100)
+    with pytest.raises(InputError, match="the limit of"):
+        read_events(tmp_path / "a.csv", content)
+
+
+def test_one_far_cell_is_refused_before_the_sheet_is_laid_out(tmp_path):
+    def sheet_with(far):
+        def fill(sheet, book):
+            sheet.write_row("A1", ["id", "term"])
+            sheet.write("XFD1048576", far, book.add_format({"bold": True}))
+
+        return workbook(tmp_path / "a.xlsx", AE=fill)
+
+    with pytest.raises(InputError, match="stray cells"):
+        read_events(sheet_with("x"))
+    assert rows(read_events(sheet_with(None))) == []
+
+
+@pytest.mark.parametrize(
+    ("code", "error"), [(errno.EIO, TransientError), (errno.EACCES, InputError)]
+)
+def test_only_a_fault_that_may_pass_is_retried(tmp_path, monkeypatch, code, error):
+    def fail(*_):
+        raise OSError(code, "trouble")
+
+    file = written(tmp_path, "csv")
+    monkeypatch.setattr(Path, "open", fail)
+    with pytest.raises(error, match="trouble"):
+        read_events(file)
