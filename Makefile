@@ -1,11 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNS := .venv/.runs
 READY := .venv/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint benchmark
+.PHONY: demo quick test lint benchmark
 
-demo: $(READY)
+demo: $(RUNS)
 	$(BIN)/pairwatch demo
+
+quick: $(READY)
+	$(BIN)/pytest -m "not slow"
 
 test: $(READY)
 	$(BIN)/pytest
@@ -19,8 +24,12 @@ lint: $(READY)
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks.national
 
-$(READY): pyproject.toml constraints.txt
+$(RUNS): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Pairwatch needs Python 3.11 or later; name one with PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) .
+	@touch $@
+
+$(READY): $(RUNS)
+	$(INSTALL) '.[dev]'
 	@touch $@

@@ -25,7 +25,7 @@ from pipelines.monitor.streams import pair_all
 from pipelines.planfile import load_plan, parse_plan
 from pipelines.publish.manifest import row_account
 from pipelines.report.outcome import Outcome
-from pipelines.warnings import by_urgency
+from pipelines.warnings import Notice, by_urgency
 from schemas.alert_record import CHANGES
 from schemas.plan import Plan
 from schemas.sources import Subjects
@@ -45,6 +45,7 @@ class Analysis:
     rows: Mapping[str, Any]
     false_alert_bound: float | None
     warnings: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
 
     def to_pandas(self) -> "Analysis":
         """The same analysis with pandas frames."""
@@ -118,6 +119,7 @@ def analyse(
     streams = pair_all(plan, designs, cohort)
     tables = monitor_pairs(plan, designs, cohort, streams, day)
     findings = conclude(plan, designs, cohort, streams, tables, day)
+    notices = by_urgency(findings.notices, quality.notices)
     analysis = Analysis(
         alerts=findings.alerts,
         status=findings.status,
@@ -125,7 +127,8 @@ def analyse(
         rejected=quality.rejected,
         rows=row_account(quality),
         false_alert_bound=findings.false_alert_bound,
-        warnings=tuple(notice.text for notice in by_urgency(findings.notices, quality.notices)),
+        warnings=tuple(notice.text for notice in notices),
+        notices=notices,
     )
     wants_pandas = any(isinstance(frame, pd.DataFrame) for frame in given.values())
     return analysis.to_pandas() if wants_pandas else analysis

@@ -1,17 +1,22 @@
 """Warnings that a run carries to the terminal, run.json and the report."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A plain sentence or two. It is published, so it never holds a subject id.
+    """One warning. It is published, so it never holds a subject id.
 
-    `unwatched` says that something which looks watched is not, or may not be; those come first.
+    Attributes:
+        code: What it is about, such as "term-never-seen". A code keeps its meaning for good.
+        kind: "unwatched" where something that looks watched is not, or may not be; otherwise
+            "data", "design" or "delivery".
+        text: A plain sentence or two, whose wording may change.
     """
 
+    code: str
     kind: Literal["unwatched", "data", "design", "delivery"]
     text: str
 
@@ -21,3 +26,8 @@ def by_urgency(*groups: Iterable[Notice]) -> tuple[Notice, ...]:
     notices = dict.fromkeys(notice for group in groups for notice in group)
     order = ("unwatched", "delivery", "data", "design")
     return tuple(sorted(notices, key=lambda notice: order.index(notice.kind)))
+
+
+def unaccepted(notices: Iterable[Notice], accepted: Collection[str]) -> list[Notice]:
+    """Those whose code the plan does not list under `accepted_warnings`."""
+    return [notice for notice in notices if notice.code not in accepted]

@@ -8,7 +8,8 @@ from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_valid
 
 from schemas.section import Name, Names, Section, Values
 from schemas.sources import Events, Subjects
-from schemas.text import fold
+from schemas.text import fold, near
+from schemas.warning_codes import WARNING_CODES
 
 _CENTURY = 36_500
 
@@ -124,6 +125,7 @@ class Plan(Section):
     max_rejected: float = Field(default=0.05, ge=0, le=1)
     date_order: Literal["dmy", "mdy"] | None = None
     alpha_scope: Literal["pair", "plan"] = "pair"
+    accepted_warnings: Names = ()
     subjects: Subjects | None = None
     events: Events | None = None
     effects: dict[str, Effect]
@@ -168,6 +170,14 @@ class Plan(Section):
         moved = self.model_copy()
         moved._home = home
         return moved
+
+    @field_validator("accepted_warnings")
+    @classmethod
+    def _check_codes(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
+        for code in (code for code in codes if code not in WARNING_CODES):
+            nearest = near(code, WARNING_CODES, most=1, cutoff=0)[0]
+            raise ValueError(f"no warning has the code '{code}'; the nearest is '{nearest}'")
+        return codes
 
     @model_validator(mode="before")
     @classmethod

@@ -39,7 +39,7 @@ def main(args: argparse.Namespace) -> int:
         _subjects(cohort, plan.basis),
         _effects(quality),
         _rejected(quality),
-        notice_lines(notices, 200, "that a run lists in run.json"),
+        notice_lines(notices, plan.accepted_warnings, 200, "that a run lists in run.json"),
     ]
     print("\n\n".join(filter(None, map("\n".join, sections))), flush=True)
     refuse_many_rejected(plan, quality)

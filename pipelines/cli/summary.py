@@ -19,7 +19,12 @@ def summary(outcome: Outcome, out: Path | None) -> str:
     """Warnings, then what alerted, then where the files are; `out` is None for a dry run."""
     findings, plan = outcome.findings, outcome.findings.plan
     noun = subject_noun(plan.basis)
-    lines = notice_lines(outcome.notices, _MOST_NOTICES, "in run.json" if out else "in a real run")
+    lines = notice_lines(
+        outcome.notices,
+        plan.accepted_warnings,
+        _MOST_NOTICES,
+        "in run.json" if out else "in a real run",
+    )
     lines += [
         "",
         f"{one_line(plan.name)}{' (simulated data)' if plan.simulated else ''}, "

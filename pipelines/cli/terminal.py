@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
 
-from pipelines.warnings import Notice
+from pipelines.warnings import Notice, unaccepted
 
 # Escape sequences could repaint the screen, and direction marks could reorder a line.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -39,14 +39,19 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Collectio
     )
 
 
-def notice_lines(notices: Sequence[Notice], most: int, rest_in: str) -> list[str]:
+def notice_lines(
+    notices: Sequence[Notice], accepted: Sequence[str], most: int, rest_in: str
+) -> list[str]:
     """The first notices, wrapped for a terminal but whole in a log, where people search."""
+    notices = unaccepted(notices, accepted)
     width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else 10**6
     lines = [
         textwrap.fill(
-            f"{'Not watched' if notice.kind == 'unwatched' else 'Warning'}: {plain(notice.text)}",
+            f"{'Not watched' if notice.kind == 'unwatched' else 'Warning'}: {plain(notice.text)} "
+            f"[{notice.code}]",
             width,
             subsequent_indent="  ",
+            break_on_hyphens=False,
         )
         for notice in notices[:most]
     ]

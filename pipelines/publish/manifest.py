@@ -44,4 +44,5 @@ def manifest(outcome: Outcome) -> dict[str, Any]:
         "alerts": outcome.alerts.height,
         "changes": {kind: outcome.count(kind) for kind in CHANGES},
         "warnings": [notice.text for notice in outcome.notices],
+        "notices": [asdict(notice) for notice in outcome.notices],
     }

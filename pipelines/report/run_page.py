@@ -7,6 +7,7 @@ from pipelines.report.pair_summary import alerts_by_chance, any_resting, pair_su
 from pipelines.report.panels import panels
 from pipelines.report.sentences import subject_noun
 from pipelines.report.templating import Listed, compile_run_templates, first, render
+from pipelines.warnings import unaccepted
 
 MOST_SENTENCES = 12
 MOST_ALERT_ROWS = 100
@@ -40,6 +41,8 @@ def run_page(outcome: Outcome) -> str:
     ]
     reasons.sort(key=lambda row: (row[1] != "rejected", -row[3]))
     retired = alerts.filter("retired")["pair"]
+    shown = unaccepted(outcome.notices, plan.accepted_warnings)
+    accepted = [n for n in outcome.notices if n.code in plan.accepted_warnings]
     return render(
         "run.html",
         plan=plan,
@@ -57,9 +60,11 @@ def run_page(outcome: Outcome) -> str:
         retired=retired.value_counts(name="alerts").sort("pair").rows(),
         changes=changes_of(outcome),
         notices={
-            kind: first([n.text for n in outcome.notices if n.kind == kind], MOST_NOTICES)
+            kind: first([n for n in shown if n.kind == kind], MOST_NOTICES)
             for kind in ("unwatched", "data", "design", "delivery")
         },
+        accepted=first(accepted, MOST_NOTICES),
+        accepted_gaps=sum(notice.kind == "unwatched" for notice in accepted),
         pair_summary=pair_summary(findings),
         panels=charted,
         anchors={(p.pair, p.stratum, p.number): p.anchor for p in charted}
