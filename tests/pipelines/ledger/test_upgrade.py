@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from alembic.script import ScriptDirectory
 
 from pipelines.errors import InputError
-from pipelines.ledger import Ledger, formats
+from pipelines.ledger import Ledger, upgrade
 from pipelines.publish.webhook import deliver
 from tests.conftest import ROOT
 from tests.pipelines.ledger.databases import connected, dump, in_schema, sql
@@ -51,13 +51,13 @@ def test_a_fresh_ledger_is_what_the_migrations_make(new_place):
     fresh, migrated = new_place(), prepared(new_place())
     run(fresh, night(1))
     with connected(migrated) as connection, connection.begin():
-        formats.migrate(connection)
+        upgrade.migrate(connection)
     assert structure(fresh) == structure(migrated)
 
 
 def test_the_known_formats_are_the_migrations():
-    steps = ScriptDirectory(str(formats.MIGRATIONS)).walk_revisions()
-    assert tuple(step.revision for step in steps) == formats.FORMATS[::-1]
+    steps = ScriptDirectory(str(upgrade.MIGRATIONS)).walk_revisions()
+    assert tuple(step.revision for step in steps) == upgrade.FORMATS[::-1]
 
 
 def test_a_nightly_run_imports_only_what_it_needs(tmp_path):
@@ -86,14 +86,14 @@ def test_a_newer_ledger_is_refused(place):
 
 def test_an_upgrade_comes_with_a_recorded_run_or_not_at_all(place, tmp_path, monkeypatch):
     run(place, night(5, alert("a")))
-    before, current = dump(place), formats.FORMATS[-1]
-    later = shutil.copytree(formats.MIGRATIONS, tmp_path / "later release")
+    before, current = dump(place), upgrade.FORMATS[-1]
+    later = shutil.copytree(upgrade.MIGRATIONS, tmp_path / "later release")
     (later / "versions" / "next.py").write_text(
         f"from alembic import op\nrevision, down_revision = 'next', '{current}'\n"
         "def upgrade():\n    op.execute('ALTER TABLE runs ADD COLUMN host TEXT')\n"
     )
-    monkeypatch.setattr(formats, "MIGRATIONS", later)
-    monkeypatch.setattr(formats, "FORMATS", (*formats.FORMATS, "next"))
+    monkeypatch.setattr(upgrade, "MIGRATIONS", later)
+    monkeypatch.setattr(upgrade, "FORMATS", (*upgrade.FORMATS, "next"))
     with pytest.raises(InputError, match="older format"):
         Ledger(place).record(night(6), dry_run=True)
     with pytest.raises(InputError, match="as-of"):
