@@ -78,7 +78,8 @@ def _hint(text: str) -> str:
 
 
 def _describe(fault: ErrorDetails) -> str:
-    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])[1:]
+    steps = (step for step in fault["loc"] if step not in ("<values>", "<condition>"))
+    place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in steps)[1:]
     if fault["type"] == "missing":
         return f"{place}: this key is missing; add it"
     message = fault["msg"].removeprefix("Value error, ")

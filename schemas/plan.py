@@ -2,51 +2,25 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_validator
 
-from schemas.section import Name, Names, Section, Values
+from schemas.baselines import Background, Control
+from schemas.conditions import listed
+from schemas.effects import Effect
+from schemas.section import CENTURY, Chance, Name, Names, Section
 from schemas.sources import Events, Subjects
 from schemas.text import fold, near
 from schemas.warning_codes import WARNING_CODES
 
-_CENTURY = 36_500
-
-Chance = Annotated[float, Field(gt=0, lt=1, strict=True)]
-Days = Annotated[StrictInt, Field(ge=-_CENTURY, le=_CENTURY)]
-
-
-class Effect(Section):
-    """A side effect: how its cases are recognised, and the two rates to tell apart."""
-
-    terms: Names = ()
-    column: Name | None = None
-    acceptable: Chance | None = None
-    unacceptable: Chance | None = None
-    window_days: tuple[Days, Days] | None = None
-    blank: Literal["no", "unknown"] | None = None
-    yes: Values = ()
-    no: Values = ()
-    unknown: Values = ()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if bool(self.terms) == bool(self.column):
-            raise ValueError("give either `terms` (from [events]) or `column` (of [subjects])")
-        if self.terms and (self.blank or self.yes or self.no or self.unknown):
-            raise ValueError("`blank`, `yes`, `no` and `unknown` go with `column`, not `terms`")
-        words = [w for ws in (self.yes, self.no, self.unknown) for w in set(map(fold, ws))]
-        if len(words) > len(set(words)):
-            raise ValueError("a word may stand in only one of `yes`, `no` and `unknown`")
-        if self.acceptable and self.unacceptable and self.unacceptable <= self.acceptable:
-            raise ValueError(
-                f"unacceptable ({self.unacceptable}) must be greater than acceptable "
-                f"({self.acceptable}); raise the one or lower the other"
-            )
-        if self.window_days and self.window_days[0] > self.window_days[1]:
-            raise ValueError("`window_days` is [first day, last day]; put the smaller one first")
-        return self
+REPORT_PRESETS = ("vaers", "faers", "openfda")
+"""The presets of spontaneous reports, which have no denominator."""
+_NOT_LASTING = {
+    "cycles": "watches every subject and starts a new cycle by itself",
+    "limits": "has no horizon, and alerts by the weight of the evidence",
+    "beta": "has no last subject by which to miss an effect",
+}
 
 
 class Limits(Section):
@@ -58,20 +32,28 @@ class Limits(Section):
 
 
 class Pair(Section):
-    """Two effects that are tested together."""
+    """Two effects that are tested together. Under the lasting rule `y` may be left out."""
 
     x: Name
-    y: Name
+    y: Name = ""
     alpha: Chance = 0.05
     beta: Chance = 0.10
-    rule: Literal["exact", "paper", "early"] = "exact"
+    rule: Literal["exact", "paper", "early", "lasting"] = "exact"
     limits: Limits | None = None
     min_cases: StrictInt | None = Field(default=None, ge=1)
     cycles: int | Literal["unlimited"] = 1
 
     @property
+    def effects(self) -> tuple[str, ...]:
+        return (self.x, self.y) if self.y else (self.x,)
+
+    @property
     def name(self) -> str:
-        return f"{self.x}+{self.y}"
+        return "+".join(self.effects)
+
+    @property
+    def lasting(self) -> bool:
+        return self.rule == "lasting"
 
     @field_validator("cycles", mode="before")
     @classmethod
@@ -84,6 +66,13 @@ class Pair(Section):
     def _check(self) -> Self:
         if self.x == self.y:
             raise ValueError(f"'{self.x}' is paired with itself; name two different effects")
+        if not (self.y or self.lasting):
+            raise ValueError('`y` is missing; add it, or watch one effect with rule = "lasting"')
+        for key, why in _NOT_LASTING.items() if self.lasting else ():
+            if key in self.model_fields_set:
+                raise ValueError(
+                    f'rule = "lasting" takes no `{key}`, as it {why}; remove that line'
+                )
         if self.limits and self.rule != "exact":
             raise ValueError("`limits` stands instead of a rule; remove `rule` or `limits`")
         if self.min_cases and self.rule != "early":
@@ -118,9 +107,9 @@ class Plan(Section):
     name: Name
     basis: Literal["exposed", "reports"] = "exposed"
     simulated: bool = False
-    preset: Literal["adam", "sdtm", "vaers", "faers"] | None = None
+    preset: Literal["adam", "sdtm", "vaers", "faers", "openfda"] | None = None
     folder: Name | None = None
-    lag_days: StrictInt = Field(default=0, ge=0, le=_CENTURY)
+    lag_days: StrictInt = Field(default=0, ge=0, le=CENTURY)
     stale_days: StrictInt = Field(default=14, ge=0)
     max_rejected: float = Field(default=0.05, ge=0, le=1)
     date_order: Literal["dmy", "mdy"] | None = None
@@ -128,8 +117,10 @@ class Plan(Section):
     accepted_warnings: Names = ()
     subjects: Subjects | None = None
     events: Events | None = None
+    background: Background | None = None
+    control: Control | None = None
     effects: dict[str, Effect]
-    pairs: tuple[Pair, ...] = Field(min_length=1)
+    pairs: tuple[Pair, ...]
     webhook: Webhook | None = None
 
     _home: Path = PrivateAttr(default_factory=Path.cwd)
@@ -148,15 +139,16 @@ class Plan(Section):
     @property
     def watched(self) -> dict[str, Effect]:
         """The effects that stand in at least one pair."""
-        paired = {name for pair in self.pairs for name in (pair.x, pair.y)}
+        paired = {name for pair in self.pairs for name in pair.effects}
         return {name: effect for name, effect in self.effects.items() if name in paired}
 
     @property
     def listed_strata(self) -> dict[str, int]:
         """For each strata column, how many values `where` lists; 0 where it lists none."""
         source = self.subjects or self.events
-        listed = {fold(c): set(map(fold, v)) for c, v in source.where.items()} if source else {}
-        return {column: len(listed.get(fold(column), ())) for column in self.strata}
+        where = listed(source.where) if source else {}
+        values = {fold(column): set(map(fold, wanted)) for column, wanted in where.items()}
+        return {column: len(values.get(fold(column), ())) for column in self.strata}
 
     def alpha_per_cycle(self, pair: Pair) -> float:
         """What one cycle of this pair may spend in one stratum."""
@@ -182,7 +174,7 @@ class Plan(Section):
     @model_validator(mode="before")
     @classmethod
     def _spontaneous_presets_count_reports(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("preset") in ("vaers", "faers"):
+        if isinstance(data, dict) and data.get("preset") in REPORT_PRESETS:
             if data.get("basis", "reports") != "reports":
                 raise ValueError(
                     f"the {data['preset']} preset has no denominator, so its basis is "
@@ -193,27 +185,71 @@ class Plan(Section):
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:
+        if not self.pairs:
+            raise ValueError("the plan has no pair; add a [[pairs]] table")
         seen: set[str] = set()
         for pair in self.pairs:
             if pair.name in seen:
                 raise ValueError(f"the pair {pair.name} is listed twice; remove one")
             seen.add(pair.name)
-            for name in (pair.x, pair.y):
+            for name in pair.effects:
                 effect = self.effects.get(name)
                 if effect is None:
                     raise ValueError(
                         f"the pair {pair.name} names '{name}', which has no [effects.{name}] "
                         f"table; the effects are {', '.join(self.effects) or 'none'}"
                     )
-                if not pair.limits and None in (effect.acceptable, effect.unacceptable):
+                if effect.against != "rate":
+                    if not pair.lasting:
+                        raise ValueError(
+                            f'[effects.{name}] has against = "{effect.against}", so the pair '
+                            f'{pair.name} needs rule = "lasting"'
+                        )
+                elif not pair.limits and None in (effect.acceptable, effect.unacceptable):
                     raise ValueError(
                         f"[effects.{name}] needs `acceptable` and `unacceptable`, "
-                        f"unless the pair {pair.name} gives `limits`"
+                        + (
+                            "or `against` and `unacceptable_ratio`"
+                            if pair.lasting
+                            else f"unless the pair {pair.name} gives `limits`"
+                        )
                     )
         unlisted = [column for column, values in self.listed_strata.items() if not values]
         if self.alpha_scope == "plan" and unlisted:
             raise ValueError(
                 'alpha_scope = "plan" must know how many strata there are before it sees data; '
                 f"list the values of {', '.join(unlisted)} in `where`"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_baselines(self) -> Self:
+        controls = bool(self.control and self.control.where)
+        for name, effect in self.watched.items():
+            cause = f'[effects.{name}] has against = "{effect.against}"'
+            if effect.against == "background" and not self.background:
+                raise ValueError(f"{cause}; add a [background] table that says where the rates are")
+            if effect.against == "control" and not (controls or effect.control_days):
+                raise ValueError(
+                    f"{cause}; say who the controls are with `where` in [control], or compare "
+                    "with later days by `control_days`"
+                )
+            if effect.against == "self" and self.basis == "reports":
+                raise ValueError(
+                    f"{cause}, but spontaneous reports favour the days just after a dose, which "
+                    'would look like a risk; use against = "rate" for a share of reports'
+                )
+        used = {effect.against for effect in self.effects.values()}
+        for table in ("background", "control"):
+            if getattr(self, table) and table not in used:
+                raise ValueError(
+                    f'no effect uses [{table}]; give one against = "{table}", or remove the table'
+                )
+        if controls and all(
+            e.control_days for e in self.effects.values() if e.against == "control"
+        ):
+            raise ValueError(
+                "no effect is compared with those whom `where` in [control] picks, as "
+                "`control_days` stands in their place; remove one of the two"
             )
         return self

@@ -3,7 +3,14 @@
 import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
 
 from schemas.text import near
 
@@ -29,6 +36,9 @@ def _as_filled_list(value: object) -> object:
     return _as_list(value)
 
 
+CENTURY = 36_500
+
+Chance = Annotated[float, Field(gt=0, lt=1, strict=True)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Value = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
@@ -38,16 +48,19 @@ Values = Annotated[tuple[Value, ...], BeforeValidator(_as_filled_list)]
 class Section(BaseModel):
     """A frozen table of the plan, which refuses a key that it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, serialize_by_alias=True
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                nearest = near(str(key), cls.model_fields, most=1, cutoff=0)[0]
+            if key not in known:
+                nearest = near(str(key), known, most=1, cutoff=0)[0]
                 raise ValueError(
                     f"unknown key '{key}'; the nearest known key is '{nearest}' "
-                    f"(known here: {', '.join(cls.model_fields)})"
+                    f"(known here: {', '.join(known)})"
                 )
         return data

@@ -17,7 +17,8 @@ from pipelines.cli.main import main
 from pipelines.demo import write_campaign
 from pipelines.planfile import parse_plan
 from schemas import outputs
-from schemas.plan import Effect, Limits, Pair, Plan, Webhook
+from schemas.effects import Effect
+from schemas.plan import Limits, Pair, Plan, Webhook
 from schemas.sources import Events, Subjects
 from tests.conftest import ROOT
 

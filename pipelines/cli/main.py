@@ -60,7 +60,11 @@ def _add_design(command: argparse.ArgumentParser) -> None:
         add(f"--{effect}", type=float, nargs=2, metavar=("T0", "T1"), help=rates)
     add("--alpha", type=float, metavar="A", help="the pair's false-alert chance (default: 0.05)")
     add("--beta", type=float, metavar="B", help="the chance to miss an effect (default: 0.1)")
-    add("--rule", choices=("exact", "paper", "early"), help="the boundary (default: exact)")
+    add(
+        "--rule",
+        choices=("exact", "paper", "early", "lasting"),
+        help="the boundary (default: exact)",
+    )
     add("--min-cases", type=int, metavar="C", help="the fewest cases that may alert, under early")
     add("--limits", type=int, nargs=3, metavar=("N", "KX", "KY"), help="your own boundary")
     add("--at", type=float, nargs=3, metavar=("TX", "TY", "RHO"), help="evaluate at these values")
@@ -91,6 +95,7 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", "print a draft plan for your files")
     init.add_argument("files", type=Path, nargs="+", metavar="FILE", help="line lists, or a folder")
+    init.add_argument("--file", type=Path, metavar="PLAN", help="write it to this new file")
 
     check = command("check", "show how a plan and its data are understood; write nothing")
     _add_plan(check)

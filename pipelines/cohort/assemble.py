@@ -20,6 +20,7 @@ from pipelines.cohort.subjects import SubjectIndex, index_subjects
 from pipelines.ingest.loading import Loaded, input_files
 from pipelines.ingest.parts import Role
 from pipelines.warnings import Notice
+from schemas.conditions import listed
 from schemas.plan import Plan
 
 _ROLES: tuple[Role, ...] = ("subjects", "events")
@@ -103,4 +104,4 @@ def _id_codes(subjects: LineList, in_time: Mask, events: LineList | None) -> tup
 def _table_notices(plan: Plan, tables: Mapping[Role, LineList]) -> Iterator[Notice]:
     for role, table in tables.items():
         keys = plan.subjects if role == "subjects" else plan.events
-        yield from warnings.table_warnings(table, keys.where if keys else {})
+        yield from warnings.table_warnings(table, listed(keys.where) if keys else {})

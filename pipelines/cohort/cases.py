@@ -14,7 +14,7 @@ from pipelines.cohort.subjects import Links, SubjectIndex
 from pipelines.errors import InputError
 from pipelines.ingest.parts import JOIN, flag_column
 from pipelines.warnings import Notice
-from schemas.plan import Effect
+from schemas.effects import Effect
 from schemas.text import fold, near
 
 _POSITION_BITS = 40

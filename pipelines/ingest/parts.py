@@ -7,8 +7,9 @@ from typing import Literal
 import polars as pl
 
 from pipelines.warnings import Notice
+from schemas.text import fold
 
-Role = Literal["subjects", "events"]
+Role = Literal["subjects", "events", "background"]
 
 JOIN = "\x1f"
 """Joins the terms of one row, and the values of one stratum."""
@@ -17,6 +18,21 @@ JOIN = "\x1f"
 def flag_column(effect: str) -> str:
     """The column of a subjects part that holds a yes/no effect."""
     return f"flag:{effect}"
+
+
+def cases_column(effect: str) -> str:
+    """The column of a part of daily totals that holds an effect's cases."""
+    return f"cases:{effect}"
+
+
+def meets_column(effect: str) -> str:
+    """The column of an events part that says whether an effect's own `where` holds."""
+    return f"meets:{effect}"
+
+
+def trait_column(column: str) -> str:
+    """The column of a part that holds a user's column, for `match` or `describe`."""
+    return f"trait:{fold(column)}"
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,14 @@ class Part:
     | count | Int64 | subjects | daily totals |
     | exposed | Date | subjects | where windows start, if not at `date`; null is unknown |
     | flag:EFFECT | Boolean | subjects | null is blank or unknown |
+    | cases:EFFECT | Int64 | subjects | beside `count`, that day's cases |
+    | until | Date | subjects | the last day of follow-up; null means that it goes on |
+    | control | Boolean | subjects | whether `where` in [control] holds |
+    | trait:COLUMN | Categorical | all | a column to match or describe by; a blank is "" |
+    | effect, rate | Categorical, Float64 | background | as the table has them |
+    | report | String | events | the report's own id |
+    | meets:EFFECT | Boolean | events | whether the effect's own `where` holds |
+    | onset_day | Int32 | events | days from exposure, which is day 0; null if missing |
     | terms | Categorical | events | always; tidied terms joined by JOIN; null if none |
     | onset_first, onset_last | Date | events | the days it could be; null if missing |
 

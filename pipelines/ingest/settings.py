@@ -9,6 +9,7 @@ from pipelines.ingest.cells.yes_no import Question
 from pipelines.ingest.formats.paths import locate
 from pipelines.ingest.formats.raw_table import Request
 from pipelines.ingest.parts import Role
+from schemas.conditions import listed
 from schemas.plan import Plan
 from schemas.sources import Events, Subjects
 from schemas.text import fold
@@ -111,16 +112,18 @@ def _shared(plan: Plan) -> Shared | None:
     subjects, events = plan.subjects, plan.events
     if not (subjects and events and same_files(plan)) or plan.preset or subjects.count:
         return None
-    own = {fold(column): set(map(match_key, values)) for column, values in events.where.items()}
+    own = {
+        fold(column): set(map(match_key, values)) for column, values in listed(events.where).items()
+    }
     shared = Shared(
         settings_for(plan, "subjects").columns,
         None if events.version else subjects.version,
         None if events.reported else subjects.reported,
         events.date_order or subjects.date_order or plan.date_order,
-        tuple(item for item in subjects.where.items() if fold(item[0]) not in own),
+        tuple(item for item in listed(subjects.where).items() if fold(item[0]) not in own),
         apart=any(
             fold(column) in own and own[fold(column)].isdisjoint(map(match_key, values))
-            for column, values in subjects.where.items()
+            for column, values in listed(subjects.where).items()
         ),
         one_file=len(events.path) == 1 and not glob.has_magic(events.path[0]),
     )
@@ -140,7 +143,7 @@ def settings_for(plan: Plan, role: Role) -> ReadSettings:
         table.date,
         table.reported,
         table.version,
-        tuple(table.where.items()),
+        tuple(listed(table.where).items()),
         table.strata,
         count=subjects.count if subjects else None,
         questions=tuple(

@@ -47,7 +47,8 @@ def subtotals(table: RawTable, settings: ReadSettings, rows: pl.DataFrame) -> It
                 "unwatched",
                 f"{table.file}, row {found['row'][0]}, column '{column.name}': the row looks like "
                 f"a subtotal ({found.height:,} such), and its {settings.count} is added to the "
-                "rest of its day. If it is one, every rate is too low: choose the rows with `where`.",
+                "rest of its day. If it is one, every rate is too low: choose the rows with "
+                "`where`.",
             )
 
 

@@ -9,7 +9,8 @@ from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.line_list import day_number
 from pipelines.cohort.sorting import Mask
 from pipelines.monitor.streams import PairStreams
-from schemas.plan import Effect, Plan
+from schemas.effects import Effect
+from schemas.plan import Plan
 
 
 def wait_days(plan: Plan, effect: Effect) -> int:

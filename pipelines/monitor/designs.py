@@ -5,7 +5,9 @@ from typing import Any
 
 from pipelines.errors import InputError
 from pipelines.ingest.cells import yes_no
-from schemas.plan import Effect, Pair, Plan
+from schemas.conditions import canonical
+from schemas.effects import Effect
+from schemas.plan import Pair, Plan
 from schemas.text import fold
 from sequential_core import DesignError, PairDesign, design_pair
 
@@ -66,8 +68,7 @@ def define_pair(plan: Plan, pair: Pair, design: PairDesign) -> dict[str, Any]:
     reads_events = any(plan.effects[name].terms for name in (pair.x, pair.y))
     for role, source in (("subjects", plan.subjects), ("events", reads_events and plan.events)):
         if source:
-            where = {fold(column): _folded(values) for column, values in source.where.items()}
-            definition[f"{role}.where"] = dict(sorted(where.items()))
+            definition[f"{role}.where"] = canonical(source.where)
             for key in ("id", "date", "version", "count", "onset"):
                 if key in type(source).model_fields:
                     definition[f"{role}.{key}"] = fold(getattr(source, key) or "")
