@@ -6,10 +6,18 @@ import pandera.polars as pa
 import polars as pl
 
 STATES = ("monitoring", "alert", "no_alert")
-MOMENTS = ("pair_stop", "effect_stop", "running")
-QUANTITIES = ("rate", "joint_rate", "correlation", "relative_risk", "inverse_relative_risk")
+MOMENTS = ("pair_stop", "effect_stop", "running", "after_alert")
+QUANTITIES = (
+    "rate",
+    "joint_rate",
+    "correlation",
+    "relative_risk",
+    "inverse_relative_risk",
+    "ratio",
+)
 METHODS = ("wald", "simultaneous", "bonferroni", "log", "unbiased", "exact", "anytime")
 BASES = ("exposed", "reports")
+BASELINES = ("rate", "background", "control", "self")
 
 
 def _text(*allowed: str, nullable: bool = False) -> pa.Column:
@@ -38,6 +46,18 @@ def _table(name: str, columns: dict[str, pa.Column], *checks: pa.Check) -> pa.Da
 
 def _place() -> dict[str, pa.Column]:
     return {"pair": _text(), "stratum": _text(), "cycle": _count(1)}
+
+
+def _lasting() -> dict[str, pa.Column]:
+    """All but `against` are empty under the paper's test."""
+    return {
+        "against": _text(*BASELINES),
+        "evidence": _number(0),
+        "rise_on": pa.Column(pl.Date, nullable=True),
+        "rise_cases": _count(nullable=True),
+        "rise_expected": _number(0),
+        "ended_on": pa.Column(pl.Date, nullable=True),
+    }
 
 
 ALERTS = _table(
@@ -72,6 +92,7 @@ ALERTS = _table(
         "relative_risk_upper": _number(0),
         # The pair has left the plan, so this alert is no longer checked. Not in alerts.jsonl.
         "retired": pa.Column(pl.Boolean),
+        **_lasting(),
     },
     _at_most("cases", "subjects"),
     _at_most("both_cases", "partner_cases"),
@@ -91,6 +112,7 @@ STATUS = _table(
         "expected": _number(0),
         "provisional": pa.Column(pl.Boolean),
         "basis": _text(*BASES),
+        **_lasting(),
     },
     _at_most("cases", "subjects"),
     _at_most("subjects", "n"),
@@ -113,6 +135,7 @@ ESTIMATES = _table(
         "provisional": pa.Column(pl.Boolean),
         "note": _text(nullable=True),
         "basis": _text(*BASES),
+        "against": _text(*BASELINES),
     },
     _at_most("lower", "upper"),
 )
@@ -135,4 +158,12 @@ def columns_of(table: pa.DataFrameSchema) -> pl.Schema:
 
 
 ALERT_COLUMNS = columns_of(ALERTS)
+FOUND_COLUMNS = pl.Schema(
+    {
+        name: kind
+        for name, kind in ALERT_COLUMNS.items()
+        if name not in ("revision", "retired", "review")
+    }
+)
+"""An alert as the monitor finds it; the other columns are the ledger's to give."""
 REJECTED_COLUMNS = columns_of(REJECTED)

@@ -7,7 +7,7 @@ import polars as pl
 from pipelines.ledger.errors import DamageError
 from pipelines.ledger.snapshot import Snapshot
 from schemas.alert_record import CHANGES, RECORD_COLUMNS, SCHEMA_VERSION
-from schemas.outputs import ALERT_COLUMNS
+from schemas.outputs import ALERT_COLUMNS, FOUND_COLUMNS
 
 MOVING = (
     "subjects",
@@ -19,8 +19,6 @@ MOVING = (
     "provisional",
 )
 """What makes a revision. The other figures follow from these, up to a library's rounding."""
-
-_FOUND = pl.Schema({n: t for n, t in ALERT_COLUMNS.items() if n not in ("revision", "retired")})
 
 
 def latest_records(lines: Sequence[str]) -> pl.DataFrame:
@@ -86,7 +84,7 @@ def _stack(columns: pl.Schema, *frames: pl.DataFrame) -> pl.DataFrame:
 
 def _checked(alerts: pl.DataFrame, pairs: Collection[str]) -> pl.DataFrame:
     """A history cannot be taken back, so a caller's mistake must stop here."""
-    found = alerts.select(_FOUND.names()).cast(_FOUND)
+    found = alerts.select(FOUND_COLUMNS.names()).cast(FOUND_COLUMNS)
     if found["alert_id"].null_count() or found["alert_id"].n_unique() != found.height:
         raise ValueError("every alert of a snapshot needs an alert_id of its own")
     if set(found["pair"].unique()) - set(pairs):

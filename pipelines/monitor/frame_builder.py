@@ -57,4 +57,7 @@ class Rows:
         return rows.with_columns(
             lookup.gather(rows[name]).alias(name)
             for name, lookup in (lookups | {"stratum": self._strata}).items()
-        ).select(pl.col(name).cast(kind) for name, kind in self._columns.items())
+        ).select(
+            (pl.col(name) if name in rows else pl.lit(None)).cast(kind).alias(name)
+            for name, kind in self._columns.items()
+        )

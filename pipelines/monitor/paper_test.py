@@ -16,7 +16,7 @@ from pipelines.cohort.sorting import Mask
 from pipelines.monitor.calendar import Calendar, wait_days
 from pipelines.monitor.frame_builder import Rows
 from pipelines.monitor.streams import PairStreams
-from schemas.outputs import ALERT_COLUMNS, ESTIMATES, STATES, STATUS, columns_of
+from schemas.outputs import ESTIMATES, FOUND_COLUMNS, STATES, STATUS, columns_of
 from schemas.plan import Plan
 from schemas.text import fold
 from sequential_core import (
@@ -31,8 +31,6 @@ from sequential_core import (
 from sequential_core.estimates import log_relative_risk
 
 LEVEL = 0.95
-
-_FOUND_COLUMNS = {n: t for n, t in ALERT_COLUMNS.items() if n not in ("revision", "retired")}
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def monitor_pairs(
     as_of: date,
 ) -> Tables:
     """Test the pairs that `streams` holds, which may be any share of the plan's."""
-    alerts = Rows(cohort.strata, {n: t for n, t in _FOUND_COLUMNS.items() if n != "alert_id"})
+    alerts = Rows(cohort.strata, {n: t for n, t in FOUND_COLUMNS.items() if n != "alert_id"})
     status = Rows(cohort.strata, columns_of(STATUS))
     estimates = Rows(cohort.strata, columns_of(ESTIMATES))
     notes: Sequence[str] = ("",)
@@ -92,7 +90,7 @@ def monitor_pairs(
             wait = np.where(own.alerted, longer, wait_days(plan, plan.effects[name]))
             side = _Side(name, getattr(design, key), own, calendar.provisional(own.subjects, wait))
             sides[key] = side
-            labels = {"pair": pair.name, "effect": name, "basis": plan.basis}
+            labels = {"pair": pair.name, "effect": name, "basis": plan.basis, "against": "rate"}
             status.add(labels, **_status(side))
             if own.alerted.any():
                 found = _alerts(side, watched.subjects, calendar)
@@ -113,6 +111,7 @@ def monitor_pairs(
                     "method": batch.method,
                     "level": batch.level,
                     "basis": plan.basis,
+                    "against": "rate",
                 },
                 block=batch.blocks,
                 subjects=batch.subjects,
