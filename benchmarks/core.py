@@ -7,17 +7,23 @@ five, except for the lattice, which runs once.
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 from sequential_core import (
+    Days,
     JointModel,
+    LastingDesign,
     PairDesign,
     design_pair,
     estimate_blocks,
+    estimate_ratio,
+    simulate_delay,
     simulate_streams,
     watch_blocks,
+    watch_days,
 )
 
 ACCEPTABLE = 1e-5
@@ -103,7 +109,49 @@ def time_monitoring(rule: str, rate: float, pairs: int, blocks: int) -> None:
     print(f"  rule {rule}, rate {rate}, {shape:>11} {best_time(monitor) * 1e3:10,.1f} ms")
 
 
+def time_lasting(shape: str, series: int, days: int, daily: float, ratio: float = 1) -> None:
+    """One effect, with `daily` expected cases a row and a true `ratio` in every series."""
+    design, random, size = LastingDesign(2, 0.025), np.random.default_rng(1), series * days
+    lengths = random.multinomial(size, np.full(series, 1 / series))
+    terms = 4 if shape == "4 terms a row" else 1
+    trials = random.poisson(daily * 1000 / terms, size * terms)
+    chance = 0.001 if shape == "one chance" else random.integers(1, 20, size * terms) / 10_000
+    expected = (trials * chance).reshape(size, terms).sum(axis=1)
+    cases = random.poisson(expected * ratio)
+    rows = np.repeat(np.arange(size), terms) if terms > 1 else None
+
+    def table() -> Days:
+        if shape == "Poisson":
+            return Days.poisson(cases, expected, lengths=lengths)
+        return Days.binomial(cases, trials, chance, rows=rows, lengths=lengths)
+
+    made = table()
+    cycles = watch_days(design, made)
+    watching = best_time(lambda: watch_days(design, table()))
+    estimating = best_time(lambda: estimate_ratio(design, made, cycles.first, cycles.last))
+    print(
+        f"  {shape:<15} {series:>5,} x {days:<5,} {daily:>4} x {ratio:<2}"
+        f"{watching * 1e3:9,.2f} ms {estimating * 1e3:9,.2f} ms {cycles.alerted.sum():6,} alerts"
+    )
+
+
+def lasting() -> None:
+    print("The lasting rule: series x days, expected a day x ratio, table and watch, estimates")
+    for shape in ("Poisson", "one chance", "a chance a row", "4 terms a row"):
+        time_lasting(shape, 1000, 365, 0.03)
+    time_lasting("one chance", 1, 365, 30)
+    time_lasting("one chance", 1000, 365, 30)
+    time_lasting("one chance", 1000, 365, 30, ratio=2)
+    time_lasting("one chance", 1000, 365, 30, ratio=1.4)
+    time_lasting("one chance", 1000, 3650, 0.03)
+    design = LastingDesign(2, 0.025)
+    for start, after in (("the first day", 0), ("a later day", design.span)):
+        seconds = best_time(partial(simulate_delay, design, chance=0.001, after=after, seed=1))
+        print(f"  simulating a rise from {start}: {seconds * 1e3:,.0f} ms")
+
+
 def main() -> None:
+    lasting()
     for rule in ("exact", "early"):
         for unacceptable in (3e-5, 1.2e-5):
             time_design(unacceptable, rule)

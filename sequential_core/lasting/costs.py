@@ -1,15 +1,18 @@
 """The cost c(r) of a row: the log of the mean of r to the power of its cases, if all is well.
 
-`at` takes a column of r - 1 and gives each one's cost on some rows. `terms` gives the trials of
-the settled rows of some ranges, for a likelihood.
+`at` takes a column of r - 1 and gives each one's cost on some rows. Where that is in proportion
+to the expected cases, `per_expected` gives the factor. `terms` gives the trials of the settled rows
+of some ranges, for a likelihood.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sequential_core.binomial import Flags, Floats, Ints
+from sequential_core.binomial import Flags, Floats, Ints, floats
 from sequential_core.lasting.ranges import Ranges, Rows
 
 
@@ -25,6 +28,23 @@ def _owners(ranges: Ranges) -> Ints:
     return np.repeat(np.arange(len(ranges.first)), ranges.lengths)
 
 
+def _merged(ranges: Ranges, pick: Callable[[Rows], tuple[Floats, Floats]]) -> Trials:
+    """One term for each chance in a range. There are often few, and a root takes many passes."""
+    parts = [Trials(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))]
+    for members, batch in ranges.batches():
+        n, p = pick(batch.rows)
+        chances = np.unique(p)
+        key = _owners(batch) * len(chances) + np.searchsorted(chances, p)
+        if len(members) * len(chances) <= len(key):
+            keys = np.arange(len(members) * len(chances))
+        else:
+            keys, key = np.unique(key, return_inverse=True)
+        total = floats(np.bincount(key, n, len(keys)))
+        owner, chance = np.divmod(keys, len(chances))
+        parts.append(Trials(members[owner], total, chances[chance]))
+    return Trials(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 @dataclass(frozen=True, eq=False)
 class Poisson:
     expected: Floats
@@ -32,17 +52,23 @@ class Poisson:
     def at(self, excess: Floats, rows: Rows) -> Floats:
         return excess * self.expected[rows]
 
+    def per_expected(self, excess: Floats) -> Floats:
+        return excess
+
 
 @dataclass(frozen=True, eq=False)
 class OneChance:
-    n: Floats
+    n: NDArray[Any]
     p: float
 
     def at(self, excess: Floats, rows: Rows) -> Floats:
-        return np.log1p(excess * self.p) * self.n[rows]
+        return np.log1p(excess * self.p) * floats(self.n[rows])
+
+    def per_expected(self, excess: Floats) -> Floats:
+        return np.log1p(excess * self.p) / self.p
 
     def terms(self, ranges: Ranges, settled: Flags) -> Trials:
-        n = ranges.totals(self.n, where=settled)
+        n = ranges.totals(self.n, np.float64, where=settled)
         return Trials(np.arange(len(n)), n, np.full(len(n), self.p))
 
 
@@ -55,8 +81,7 @@ class RowChances:
         return np.log1p(excess * self.p[rows]) * self.n[rows]
 
     def terms(self, ranges: Ranges, settled: Flags) -> Trials:
-        rows = ranges.rows
-        return Trials(_owners(ranges), self.n[rows] * settled[rows], self.p[rows])
+        return _merged(ranges, lambda rows: (self.n[rows] * settled[rows], self.p[rows]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +109,7 @@ class Terms:
 
     def terms(self, ranges: Ranges, settled: Flags) -> Trials:
         own = Ranges(self.edges[ranges.first], self.edges[ranges.stop])
-        n = self.n[own.rows] * settled[self.row[own.rows]]
-        return Trials(_owners(own), n, self.p[own.rows])
+        return _merged(own, lambda at: (self.n[at] * settled[self.row[at]], self.p[at]))
 
 
 Cost = Poisson | OneChance | RowChances | Terms

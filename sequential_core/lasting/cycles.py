@@ -8,7 +8,7 @@ import numpy as np
 from sequential_core.binomial import Flags, Floats, Ints
 from sequential_core.lasting.days import Days, gains
 from sequential_core.lasting.design import ENDING, LastingDesign
-from sequential_core.lasting.evidence import first_alerts, log_path, stakes
+from sequential_core.lasting.evidence import first_alerts, log_path
 from sequential_core.lasting.ranges import Ranges
 
 _LEAST_EVIDENCE, _MOST_EVIDENCE = 1e-300, 1e300
@@ -83,7 +83,7 @@ def _endings(design: LastingDesign, days: Days, alert: Ints, stop: Ints) -> Ints
     ended = np.full(len(alert), -1)
     for waiting, look in _looks(np.where(alert < 0, stop, alert + 1), stop, ended):
         for members, batch in look.batches():
-            gain = gains(days, [design.ratio], batch.rows)[0] * days.settled[batch.rows]
+            gain = gains(days, design.ratio, batch.rows)[0] * days.settled[batch.rows]
             total = batch.accumulate(np.add, gain)
             fall = np.maximum(batch.accumulate(np.maximum, total), 0) - total
             ended[waiting[members]] = batch.earliest(fall >= ENDING)
@@ -96,7 +96,7 @@ def _rises(design: LastingDesign, days: Days, first: Ints, alert: Ints) -> Ints:
     for members, batch in Ranges(first, np.maximum(first, alert + 1)).batches():
         # Summed back from the alert, so that a long past costs the rise none of its digits.
         back = Ranges(batch.ends[-1] - batch.ends[::-1], batch.ends[-1] - batch.begins[::-1])
-        total = back.accumulate(np.add, gains(days, [design.ratio], batch.rows)[0, ::-1])
+        total = back.accumulate(np.add, gains(days, design.ratio, batch.rows)[0, ::-1])
         best = np.repeat(np.maximum.reduceat(total, back.begins), back.lengths)
         rise[members] = alert[members] - (back.earliest(total == best) - back.first)[::-1]
     return rise
@@ -121,29 +121,32 @@ def watch_days(design: LastingDesign, days: Days, *, path: bool = False) -> Cycl
         >>> watch_days(LastingDesign(ratio=2, alpha=0.025), days).alert
         array([6])
     """
-    stake = stakes(design, days)
     series, first, stop = np.arange(len(days.lengths)), days.starts, days.starts + days.lengths
-    alert, logs = first_alerts(design, days, stake, Ranges(first, stop))
+    before = np.zeros(len(series))
+    alert, logs = first_alerts(design, days, Ranges(first, stop), before)
     rounds: list[Ints] = []
-    evidences: list[Floats] = []
+    amounts: list[Floats] = []
     while True:
         ended = _endings(design, days, alert, stop)
         cycle, last = np.full(len(series), len(rounds) + 1), np.where(ended < 0, stop - 1, ended)
         rounds.append(np.array([series, cycle, first, last, alert, ended]))
-        evidences.append(logs)
+        amounts.append(np.array([logs, before]))
         going = last + 1 < stop
         if not going.any():
             break
+        spent = Ranges(first[going], last[going] + 1).totals(days.expected, np.float64)
+        before = before[going] + spent
         series, first, stop = series[going], last[going] + 1, stop[going]
         alert, logs = np.full(len(series), -1), np.empty(len(series))
         for waiting, look in _looks(first, stop, alert):
-            alert[waiting], logs[waiting] = first_alerts(design, days, stake, look)
+            alert[waiting], logs[waiting] = first_alerts(design, days, look, before[waiting])
 
     table = np.concatenate(rounds, axis=1)
     order = np.argsort(table[0], kind="stable")
     series, cycle, first, last, alert, ended = table.take(order, axis=1)
+    logs, before = np.concatenate(amounts, axis=1).take(order, axis=1)
     with np.errstate(over="ignore", under="ignore"):
-        evidence = np.exp(np.concatenate(evidences)[order]).clip(_LEAST_EVIDENCE, _MOST_EVIDENCE)
+        evidence = np.exp(logs).clip(_LEAST_EVIDENCE, _MOST_EVIDENCE)
     rise = _rises(design, days, first, alert)
     whole = Ranges(first, last + 1)
     seen = Ranges(first, np.where(alert < 0, last, alert) + 1)
@@ -155,11 +158,11 @@ def watch_days(design: LastingDesign, days: Days, *, path: bool = False) -> Cycl
         last=last,
         alert=alert,
         evidence=evidence,
-        cases=seen.totals(days.cases),
-        expected=seen.totals(days.expected),
+        cases=seen.totals(days.cases, np.int64),
+        expected=seen.totals(days.expected, np.float64),
         rise=rise,
-        rise_cases=risen.totals(days.cases),
-        rise_expected=risen.totals(days.expected),
+        rise_cases=risen.totals(days.cases, np.int64),
+        rise_expected=risen.totals(days.expected, np.float64),
         ended=ended,
-        path=log_path(design, days, stake, whole).clip(np.log(_LEAST_EVIDENCE)) if path else None,
+        path=log_path(design, days, whole, before).clip(np.log(_LEAST_EVIDENCE)) if path else None,
     )

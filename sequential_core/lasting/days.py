@@ -1,14 +1,13 @@
 """The table of days: all that the lasting rule knows of the data."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from sequential_core.binomial import Flags, Floats, Ints
+from sequential_core.binomial import Flags, Floats, Ints, floats
 from sequential_core.errors import DesignError, check_whole_numbers
 from sequential_core.lasting.costs import Cost, OneChance, Poisson, RowChances, Terms
 from sequential_core.lasting.ranges import Rows
@@ -16,12 +15,11 @@ from sequential_core.lasting.ranges import Rows
 MOST_COUNT = 1e15
 
 
-def check_amounts(name: str, values: ArrayLike, most: float = MOST_COUNT) -> Floats:
-    """Return `values` as floats from 0 to `most`."""
+def _amounts(name: str, values: ArrayLike, most: float = MOST_COUNT) -> NDArray[Any]:
+    """Return `values` as numbers from 0 to `most`, of the type that they came in."""
     array = np.asarray(values)
     if array.size and array.dtype.kind not in "iuf":
         raise DesignError(f"{name} has type {array.dtype}; give numbers.")
-    array = array.astype(np.float64, copy=False)
     if array.size and not (array.min() >= 0 and array.max() <= most):
         at = int(np.argmin((array >= 0) & (array <= most)))
         place = f"[{at}]" if array.ndim else ""
@@ -34,7 +32,7 @@ def _counts(name: str, values: ArrayLike, most: float = MOST_COUNT) -> Ints:
     if array.ndim != 1:
         raise DesignError(f"{name} has shape {array.shape}; give one flat list.")
     if array.size and (array.min() < 0 or array.max() > most):
-        check_amounts(name, array, most)
+        _amounts(name, array, most)
     return array
 
 
@@ -86,7 +84,7 @@ class Days:
         Raises:
             DesignError: If a count is negative, missing or above 10¹⁵, or the sizes disagree.
         """
-        counts, means = _counts("cases", cases), check_amounts("expected", expected)
+        counts, means = _counts("cases", cases), floats(_amounts("expected", expected))
         _one_each("expected", means.shape, len(counts), f"the {len(counts):,} rows")
         means = np.broadcast_to(means, counts.shape)
         return cls._of(counts, means, Poisson(means), lengths, settled)
@@ -121,7 +119,7 @@ class Days:
                 1, a row has more cases than trials, or the sizes disagree.
         """
         counts = _counts("cases", cases)
-        n, p = check_amounts("trials", trials), check_amounts("chance", chance, 1)
+        n, p = _amounts("trials", trials), floats(_amounts("chance", chance, 1))
         owners = None if rows is None else _counts("rows", rows, len(counts) - 1)
         size, kind = (len(counts), "rows") if owners is None else (len(owners), "terms")
         _one_each("trials", n.shape, size, f"the {size:,} {kind}")
@@ -129,13 +127,17 @@ class Days:
         n = np.broadcast_to(n, size)
         cost: Cost
         if owners is not None:
-            cost = Terms.of(owners, n, np.broadcast_to(p, size), len(counts))
+            cost = Terms.of(owners, floats(n), np.broadcast_to(p, size), len(counts))
             means = np.bincount(owners, n * p, len(counts)).astype(np.float64, copy=False)
             n = np.bincount(owners, n, len(counts)).astype(np.float64, copy=False)
         else:
-            level = p.size > 0 and p.min() == p.max()
-            cost = OneChance(n, float(p.flat[0])) if level else RowChances(n, p)
-            means = n * p
+            level = p.size > 0 and 0 < p.min() == p.max()
+            means = np.multiply(n, p, dtype=np.float64)
+            cost = (
+                OneChance(n, float(p.flat[0]))
+                if level
+                else RowChances(floats(n), np.broadcast_to(p, size))
+            )
         if (over := counts > n).any():
             at = int(over.argmax())
             raise DesignError(
@@ -163,8 +165,8 @@ class Days:
         if flags.size and flags.dtype.kind != "b":
             raise DesignError(f"settled has type {flags.dtype}; give true or false.")
         _one_each("settled", flags.shape, size, f"the {size:,} rows")
-        if size and expected.min() == 0:
-            cases = cases * (expected > 0)
+        if (ignored := (expected == 0) & (cases > 0)).any():
+            cases = np.where(ignored, 0, cases)
         return cls(cases, expected, np.full(size, flags, dtype=np.bool_), sizes, cost)
 
     @cached_property
@@ -173,10 +175,9 @@ class Days:
         return np.cumsum(self.lengths) - self.lengths
 
 
-def gains(days: Days, ratios: list[float], rows: Rows) -> Floats:
+def gains(days: Days, ratios: ArrayLike, rows: Rows) -> Floats:
     """The log likelihood ratio, x log r - c(r), of each ratio (down) on these rows (across)."""
-    found: Floats = np.array([[math.log(ratio)] for ratio in ratios]) * days.cases[rows].astype(
-        np.float64
-    )
-    found -= days._cost.at(np.array(ratios)[:, None] - 1, rows)
+    column = floats(ratios).reshape(-1, 1)
+    found: Floats = np.log(column) * floats(days.cases[rows])
+    found -= days._cost.at(column - 1, rows)
     return found

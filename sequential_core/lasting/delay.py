@@ -7,8 +7,8 @@ import numpy as np
 from sequential_core.binomial import Floats, Ints
 from sequential_core.errors import DesignError, check_count, check_number, check_probability
 from sequential_core.lasting.days import MOST_COUNT, Days
-from sequential_core.lasting.design import MOST_RATIO, POWERS, LastingDesign
-from sequential_core.lasting.evidence import first_alerts, stakes
+from sequential_core.lasting.design import MOST_RATIO, LastingDesign, tried_ratios
+from sequential_core.lasting.evidence import first_alerts
 from sequential_core.lasting.ranges import Ranges
 
 # In a rise, the log evidence grows by about 1 in this many looks.
@@ -38,7 +38,7 @@ class AlertDelay:
 
 def _stride(design: LastingDesign, ratio: float, chance: float | None) -> float:
     """The expected cases, or the trials, from one look to the next."""
-    tried = design.ratio ** np.array(POWERS)
+    tried = tried_ratios(design)
     if chance is None:
         return float(1 / (_LOOKS * (ratio * np.log(tried) - (tried - 1)).max()))
     raised = ratio * chance / (1 + (ratio - 1) * chance)
@@ -61,7 +61,7 @@ def _alerts(design: LastingDesign, cases: Ints, sizes: Floats, chance: float | N
     else:
         days = Days.binomial(cases.ravel(), flat, chance, lengths=lengths)
     series = Ranges(days.starts, days.starts + lengths)
-    alert, _ = first_alerts(design, days, stakes(design, days), series)
+    alert, _ = first_alerts(design, days, series, np.zeros(len(cases)))
     return np.where(alert < 0, -1, alert - days.starts)
 
 

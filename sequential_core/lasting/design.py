@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
+from sequential_core.binomial import Floats
 from sequential_core.errors import DesignError, check_number, check_probability
 
 POWERS = (0.5, 1.0, 2.0, 3.0)
@@ -63,3 +66,8 @@ class LastingDesign:
     def span(self) -> float:
         """The expected cases by which half of the stake on later starts has been placed."""
         return 100 / (self.ratio * math.log(self.ratio) - (self.ratio - 1))
+
+
+def tried_ratios(design: LastingDesign) -> Floats:
+    """The ratios that the rule stakes on."""
+    return np.array([design.ratio**power for power in POWERS])

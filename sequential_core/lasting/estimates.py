@@ -112,8 +112,8 @@ def estimate_ratio(
     ranges, cost = Ranges(begin, end + 1), days._cost
     return _estimate(
         design,
-        ranges.totals(days.cases, where=days.settled),
-        ranges.totals(days.expected, where=days.settled),
+        ranges.totals(days.cases, np.int64, where=days.settled),
+        ranges.totals(days.expected, np.float64, where=days.settled),
         None if isinstance(cost, Poisson) else cost.terms(ranges, days.settled),
         level,
     )

@@ -1,85 +1,147 @@
-"""The evidence within a cycle: S = (S + stake) * exp(gain) on each row, for each of four ratios."""
+"""The evidence within a cycle: S = (S + stake) * exp(gain) on each row, for each of four ratios.
+
+A cycle is a range of rows, and `before` is the expected cases of its series' earlier cycles.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
 
-from sequential_core.binomial import Floats, Ints, floats
+from sequential_core.binomial import Flags, Floats, Ints, floats
+from sequential_core.lasting.costs import OneChance, Poisson
 from sequential_core.lasting.days import Days, gains
-from sequential_core.lasting.design import OPENING_STAKE, POWERS, WEIGHTS, LastingDesign
+from sequential_core.lasting.design import (
+    OPENING_STAKE,
+    POWERS,
+    WEIGHTS,
+    LastingDesign,
+    tried_ratios,
+)
 from sequential_core.lasting.ranges import Ranges
 
 _WEIGHTS = np.array(WEIGHTS)[:, None]
 
 
-def stakes(design: LastingDesign, days: Days) -> Floats:
-    """The stake placed on an excess that starts on each row."""
-    found, span = np.empty(len(days.cases)), design.span
-    for _, batch in Ranges(days.starts, days.starts + days.lengths).batches():
-        expected = days.expected[batch.rows]
-        later = batch.accumulate(np.add, expected)
-        later += span
-        later *= later
-        placed = expected * ((1 - OPENING_STAKE) * span) / later
-        placed[batch.begins] += OPENING_STAKE
-        found[batch.rows] = placed
-    return found
+class _Steps(NamedTuple):
+    """The rows of a batch that could alert or end a cycle, with a line for each ratio.
+
+    Before a step's own data, S is `kept` times S after the last step, plus `placed`.
+    """
+
+    rows: Ints
+    cycles: Ranges
+    kept: Floats | float
+    placed: Floats
+
+
+def _stakes(
+    design: LastingDesign, days: Days, batch: Ranges, before: Floats
+) -> tuple[Floats, Floats]:
+    """The stake on an excess that starts on each row, and its cycle's expected cases so far."""
+    expected = days.expected[batch.rows]
+    passed = batch.accumulate(np.add, expected)
+    stake = np.repeat(before + design.span, batch.lengths)
+    stake += passed
+    stake *= stake
+    np.divide(expected, stake, out=stake)
+    stake *= (1 - OPENING_STAKE) * design.span
+    stake[batch.begins[before == 0]] += OPENING_STAKE
+    return stake, passed
+
+
+def _skip_quiet(
+    loud: Flags, stake: Floats, passed: Floats, unit_costs: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Fold each run of rows without a case into the `loud` row after it."""
+    at, quiet = np.flatnonzero(loud), np.flatnonzero(~loud)
+    kept, placed = np.ones((len(POWERS), len(at))), np.tile(stake[at], (len(POWERS), 1))
+    runs = np.diff(at, prepend=-1) - 1
+    after = np.flatnonzero(runs)
+    runs = runs[after]
+    heads = np.cumsum(runs) - runs
+    wait = np.repeat(passed[at[after] - 1], runs)
+    wait -= passed[quiet - 1]
+    small = stake[quiet]
+    for line, unit_cost in enumerate(unit_costs):
+        decay = np.exp(wait * -unit_cost)
+        kept[line, after] = decay[heads]
+        decay *= small
+        placed[line, after] += np.add.reduceat(decay, heads)
+    return at, kept, placed
+
+
+def _steps(design: LastingDesign, days: Days, batch: Ranges, before: Floats) -> _Steps:
+    stake, passed = _stakes(design, days, batch, before)
+    if not isinstance(days._cost, Poisson | OneChance):
+        every = np.broadcast_to(stake, (len(POWERS), len(stake)))
+        return _Steps(batch.numbers, Ranges(batch.begins, batch.ends), 1.0, every)
+    unit_costs = days._cost.per_expected(tried_ratios(design) - 1)
+    # With no case, and a stake below its least cost, a row cannot lift the evidence past 1.
+    loud = (days.cases[batch.rows] > 0) | (stake > unit_costs[0] * days.expected[batch.rows])
+    loud[batch.begins] = loud[batch.ends - 1] = True
+    at, kept, placed = _skip_quiet(loud, stake, passed, unit_costs)
+    cycles = Ranges(np.searchsorted(at, batch.begins), np.searchsorted(at, batch.ends))
+    rows = at + batch.rows.start if isinstance(batch.rows, slice) else batch.rows[at]
+    return _Steps(rows, cycles, kept, placed)
 
 
 def _solve(band: Floats, placed: Floats) -> Floats:
     return floats(blas.dtbsv(1, band.T, placed, lower=0, trans=1, diag=1))
 
 
-def _held(growth: Floats, placed: Floats, batch: Ranges) -> Floats:
-    """S + stake before each row's data. Values after a range's first overflow mean nothing.
+def _held(steps: _Steps, growth: Floats) -> Floats:
+    """S before each step's own data. Values after a cycle's first overflow mean nothing.
 
-    held[i] - growth[i - 1] * held[i - 1] = placed[i] is a bidiagonal system, which BLAS solves
-    several times faster than a running sum of logs can be taken. No logs are needed: what
-    underflows is lost beside the next stake, and nothing overflows before the range has alerted.
+    held[i] - kept[i] * growth[i - 1] * held[i - 1] = placed[i] is a bidiagonal system, which BLAS
+    solves several times faster than a running sum of logs can be taken. No logs are needed: what
+    underflows is lost beside the next stake, and nothing overflows before the cycle has alerted.
     """
-    band = np.empty((len(placed), 2))
-    np.negative(growth[:-1], out=band[1:, 0])
-    band[batch.begins, 0] = 0
-    held = _solve(band, placed)
-    # An overflow spills into the following ranges, as zero times infinity.
-    spoilt = ~np.isfinite(held[batch.begins])
-    for begin, end in zip(batch.begins[spoilt].tolist(), batch.ends[spoilt].tolist(), strict=True):
-        held[begin:end] = _solve(band[begin:end], placed[begin:end])
+    band, first = np.empty((*growth.shape, 2)), steps.cycles.first
+    np.multiply(np.roll(growth, 1, axis=1), -steps.kept, out=band[:, :, 0])
+    band[:, first, 0] = 0
+    held = _solve(band.reshape(-1, 2), steps.placed.ravel()).reshape(growth.shape)
+    # An overflow spills into all that follows, as zero times infinity.
+    for line, cycle in np.argwhere(~np.isfinite(held[:, first])).tolist():
+        own = slice(first[cycle], steps.cycles.stop[cycle])
+        held[line, own] = _solve(band[line, own], steps.placed[line, own])
     return held
 
 
-def _gains(design: LastingDesign, days: Days, batch: Ranges) -> Floats:
-    return gains(days, [design.ratio**power for power in POWERS], batch.rows)
-
-
 def first_alerts(
-    design: LastingDesign, days: Days, stake: Floats, cycles: Ranges
+    design: LastingDesign, days: Days, cycles: Ranges, before: Floats
 ) -> tuple[Ints, Floats]:
     """The row of each cycle's alert or -1, and the log evidence there or on its last row."""
     alert = np.full(len(cycles.first), -1)
     log_evidence = np.full(len(alert), np.log(OPENING_STAKE))
     for members, batch in cycles.batches():
-        gain, placed = _gains(design, days, batch), stake[batch.rows]
         with np.errstate(all="ignore"):
+            steps = _steps(design, days, batch, before[members])
+            # A slice is quicker to pick by than the same rows' numbers.
+            rows = batch.rows if len(steps.rows) == batch.ends[-1] else steps.rows
+            gain = gains(days, tried_ratios(design), rows)
             growth = np.exp(gain)
-            held = [_held(line, placed, batch) for line in growth]
-            for line, before, weight in zip(growth, held, WEIGHTS, strict=True):
-                line *= before
-                line *= weight
-            row = batch.earliest(growth.sum(axis=0) >= design.threshold)
-            at = np.where(row < 0, batch.ends - 1, row - batch.first + batch.begins)
-            logs = np.log(_WEIGHTS * [before[at] for before in held]) + gain[:, at]
-        alert[members], log_evidence[members] = row, np.logaddexp.reduce(logs, axis=0)
+            held = _held(steps, growth)
+            held *= _WEIGHTS
+            growth *= held
+            step = steps.cycles.earliest(growth.sum(axis=0) >= design.threshold)
+            at = np.where(step < 0, steps.cycles.stop - 1, step)
+            logs = np.log(held[:, at]) + gain[:, at]
+        alert[members] = np.where(step < 0, -1, steps.rows[at])
+        log_evidence[members] = np.logaddexp.reduce(logs, axis=0)
     return alert, log_evidence
 
 
-def log_path(design: LastingDesign, days: Days, stake: Floats, cycles: Ranges) -> Floats:
+def log_path(design: LastingDesign, days: Days, cycles: Ranges, before: Floats) -> Floats:
     """The log evidence on every row. It is kept in logs, since it runs on past an alert."""
-    path = np.empty(len(stake))
-    for _, batch in cycles.batches():
+    path = np.empty(len(days.cases))
+    for members, batch in cycles.batches():
         with np.errstate(divide="ignore"):
-            placed = np.log(stake[batch.rows])
+            placed = np.log(_stakes(design, days, batch, before[members])[0])
         mixed = np.full(len(placed), -np.inf)
-        for gain, weight in zip(_gains(design, days, batch), WEIGHTS, strict=True):
+        for gain, weight in zip(
+            gains(days, tried_ratios(design), batch.rows), WEIGHTS, strict=True
+        ):
             total = batch.accumulate(np.add, gain)
             held = batch.accumulate(np.logaddexp, placed - (total - gain))
             mixed = np.logaddexp(mixed, held + total + np.log(weight))

@@ -45,25 +45,30 @@ class Ranges:
             return slice(0, 0)
         if (self.first[1:] == self.stop[:-1]).all():
             return slice(int(self.first[0]), int(self.stop[-1]))
-        return np.arange(self.ends[-1]) + np.repeat(self.first - self.begins, self.lengths)
+        return self.numbers
+
+    @cached_property
+    def numbers(self) -> Ints:
+        return np.arange(self.lengths.sum()) + np.repeat(self.first - self.begins, self.lengths)
 
     def batches(self) -> Iterator[tuple[Ints, "Ranges"]]:
         """The ranges that have rows, a few thousand rows at a time, with their numbers."""
         filled = np.flatnonzero(self.lengths)
-        if len(filled):
+        if len(filled) == len(self.first) > 0 and self.begins[-1] < _BATCH_ROWS:
+            yield filled, self
+        elif len(filled):
             cuts = np.flatnonzero(np.diff(self.begins[filled] // _BATCH_ROWS)) + 1
             for members in np.split(filled, cuts):
                 yield members, Ranges(self.first[members], self.stop[members])
 
-    def totals(self, column: NDArray[_Number], where: Flags | None = None) -> NDArray[_Number]:
+    def totals(
+        self, column: NDArray[Any], dtype: type[_Number], where: Flags | None = None
+    ) -> NDArray[_Number]:
         """Each range's sum of a column of the whole table, over all rows or the flagged ones."""
-        found = np.zeros(len(self.first), dtype=column.dtype)
-        filled = self.lengths > 0
-        if filled.any():
-            picked = column[self.rows]
-            if where is not None and not where[self.rows].all():
-                picked = picked * where[self.rows]
-            found[filled] = np.add.reduceat(picked, self.begins[filled])
+        found = np.zeros(len(self.first), dtype=dtype)
+        for members, batch in self.batches():
+            picked = column[batch.rows] if where is None else column[batch.rows] * where[batch.rows]
+            found[members] = np.add.reduceat(picked, batch.begins, dtype=dtype)
         return found
 
     def accumulate(self, operation: np.ufunc, picked: Floats) -> Floats:
