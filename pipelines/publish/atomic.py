@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pipelines.errors import InputError, PairwatchError, TransientError
+from pipelines.private_files import make_private_file
 
 _SUFFIX = ".pairwatch-part"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -25,7 +26,6 @@ class Staged:
         self._folder = folder
         self._token = secrets.token_hex(4)
         self._paths: dict[str, Path] = {}
-        self._private: set[str] = set()
         self._lock = threading.Lock()
 
     def path(self, name: str, *, private: bool = False) -> Path:
@@ -35,18 +35,13 @@ class Staged:
         with self._lock:
             path = self._paths.setdefault(name, self._folder / f".{name}.{self._token}{_SUFFIX}")
             if private:
-                self._private.add(name)
-                path.touch(0o600)
+                make_private_file(path)
             return path
 
     def _publish(self) -> None:
         for name, path in self._paths.items():
             if (self._folder / name).is_dir():
                 raise InputError(f"{self._folder / name} is a folder. Move it, or change --out.")
-            if name in self._private:
-                # Some network and FAT drives have no modes to set.
-                with suppress(PermissionError):
-                    path.chmod(0o600)
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
         for name, path in self._paths.items():

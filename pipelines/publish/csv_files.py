@@ -5,6 +5,7 @@ from pathlib import Path
 import pandera.errors
 import pandera.polars as pa
 import polars as pl
+import polars.selectors as cs
 from pandera.config import ValidationDepth, config_context
 
 from pipelines.errors import PairwatchError
@@ -30,8 +31,12 @@ def checked(table: pl.DataFrame, schema: pa.DataFrameSchema) -> pl.DataFrame:
     return table
 
 
-def write_csv(table: pl.DataFrame, path: Path) -> None:
-    """Write UTF-8 CSV in which an apostrophe keeps formula-like text from being run."""
+def write_csv(table: pl.DataFrame, path: Path, *, for_excel: bool = False) -> None:
+    """Write UTF-8 CSV in which an apostrophe keeps formula-like text from being run.
+
+    Excel garbles accents unless a byte order mark comes first, and many other readers take that
+    mark for part of the first column's name. So only a file `for_excel` has one.
+    """
 
     def live(text: pl.Expr) -> pl.Expr:
         return text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER)
@@ -42,10 +47,12 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
         odd = text.filter(((text < "A") & (text != "")) | (text > "~")).unique()
         return live(odd).any()
 
-    texts = [name for name, kind in table.schema.items() if kind == pl.String]
-    risky = table.select(map(any_live, texts)).row(0, named=True)
-    table.with_columns(
-        pl.when(live(pl.col(name))).then("'" + pl.col(name)).otherwise(name).alias(name)
-        for name in texts
-        if risky[name]
-    ).write_csv(path)
+    def defused(text: pl.Expr) -> pl.Expr:
+        return pl.when(live(text)).then("'" + text).otherwise(text)
+
+    table = table.cast({cs.categorical() | cs.enum(): pl.String})
+    texts = table.select(cs.string()).columns
+    risky = [found.name for found in table.select(map(any_live, texts)) if found.item()]
+    table = table.with_columns(defused(pl.col(name)).alias(name) for name in risky)
+    table.columns = pl.select(defused(pl.lit(pl.Series(table.columns)))).to_series().to_list()
+    table.write_csv(path, include_bom=for_excel)
