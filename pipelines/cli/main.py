@@ -45,7 +45,18 @@ def _add_places(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--out", type=Path, metavar="DIR", help="the output folder (default: pairwatch-out/NAME)")
     add("--ledger", metavar="URL", help="a database (default: $PAIRWATCH_LEDGER, or SQLite in DIR)")
-    add("--dask", metavar="ADDRESS", help="spread the work over this Dask scheduler's workers")
+
+
+def _add_dask(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--dask", metavar="ADDRESS", help="spread the work over this Dask scheduler's workers"
+    )
+
+
+def _add_alert(command: argparse.ArgumentParser) -> None:
+    _add_plan(command)
+    command.add_argument("alert_id", metavar="ALERT_ID", help="the id, or a unique start of it")
+    _add_places(command)
 
 
 def _add_no_prefect(command: argparse.ArgumentParser) -> None:
@@ -106,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "monitor a plan's pairs, and publish alerts, estimates and a report")
     _add_plan(run)
     _add_places(run)
+    _add_dask(run)
     _add_as_of(run)
     _add_no_prefect(run)
     for flag, about in (
@@ -120,6 +132,22 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--cron", required=True, help='the schedule, such as "0 2 * * *"')
     serve.add_argument("--timezone", metavar="ZONE", help="such as Europe/Paris (default: UTC)")
     _add_places(serve)
+    _add_dask(serve)
+
+    cases = command("cases", "write the cases behind an alert to a file that only you can read")
+    _add_alert(cases)
+    cases.add_argument("--file", type=Path, required=True, help="a .csv or .xlsx file")
+
+    review = command("review", "record what was decided about an alert")
+    _add_alert(review)
+    statuses = "under_review, validated, not_validated, confirmed or refuted"
+    review.add_argument("--status", required=True, help=statuses)
+    review.add_argument("--by", metavar="NAME", help="who decided")
+    review.add_argument("--note", metavar="TEXT", help="the reason")
+
+    alerts = command("alerts", "list a plan's alerts, with their review status and age")
+    _add_plan(alerts)
+    _add_places(alerts)
     return parser
 
 
