@@ -119,14 +119,6 @@ def _at_pair_stop(design: PairDesign, watched: Watched, level: float) -> Iterato
         for counts in (watched.subjects, watched.x_cases, watched.y_cases, watched.both_cases)
     )
 
-    def batch(
-        quantity: str, method: str, name: str | None, cases: Ints, values: _Values
-    ) -> EstimateBatch:
-        stated = None if quantity == "correlation" else level
-        return EstimateBatch(
-            "pair_stop", quantity, method, name, stated, blocks, subjects, cases, *values
-        )
-
     multiples = {
         "wald": normal_quantile(level),
         "simultaneous": ellipse_radius(level),
@@ -134,16 +126,34 @@ def _at_pair_stop(design: PairDesign, watched: Watched, level: float) -> Iterato
     }
     for name, effect, own, cases in (("x", design.x, watched.x, x), ("y", design.y, watched.y, y)):
         for method, multiple in multiples.items():
-            yield batch("rate", method, name, cases, _proportion(subjects, cases, multiple))
+            values = _proportion(subjects, cases, multiple)
+            yield EstimateBatch(
+                "pair_stop", "rate", method, name, level, blocks, subjects, cases, *values
+            )
         partner = ~own.stopped[blocks] | (own.subjects[blocks] != subjects)
         if partner.any():
             rows = (blocks[partner], subjects[partner], cases[partner])
             yield _anytime("pair_stop", name, effect, rows, level)
-    yield batch("joint_rate", "wald", None, both, _proportion(subjects, both, multiples["wald"]))
-    yield batch("correlation", "wald", None, both, _correlation(subjects, x, y, both))
+    yield from joint_estimates(blocks, subjects, x, y, both, level)
+
+
+def joint_estimates(
+    blocks: Ints, subjects: Ints, x: Ints, y: Ints, both: Ints, level: float
+) -> Iterator[EstimateBatch]:
+    """The joint rate, correlation and relative risks at a pair's stop, from its counts alone."""
+
+    def batch(quantity: str, method: str, cases: Ints, values: _Values) -> EstimateBatch:
+        stated = None if quantity == "correlation" else level
+        return EstimateBatch(
+            "pair_stop", quantity, method, None, stated, blocks, subjects, cases, *values
+        )
+
+    multiple = normal_quantile(level)
+    yield batch("joint_rate", "wald", both, _proportion(subjects, both, multiple))
+    yield batch("correlation", "wald", both, _correlation(subjects, x, y, both))
     for quantity, top, bottom in (("relative_risk", x, y), ("inverse_relative_risk", y, x)):
-        for method, values in _ratios(top, bottom, both, multiples["wald"]).items():
-            yield batch(quantity, method, None, top, values)
+        for method, values in _ratios(top, bottom, both, multiple).items():
+            yield batch(quantity, method, top, values)
 
 
 def _of_effect(
