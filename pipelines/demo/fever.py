@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 
-from pipelines.errors import InputError
+from pipelines.demo.files import as_csv, write_files
 
 FIRST_DAY = date(2025, 3, 3)
 DAYS = 40
@@ -86,30 +86,14 @@ def write_campaign(folder: Path) -> Path:
     """Write the same three files every time, and give the plan's path."""
     # Only random() is used: it alone is promised to give the same numbers in every Python.
     chance = random.Random(_SEED)
-    doses, events = ["person,given_on"], []
+    doses, events = [], []
     for number in range(DAYS * _DOSES_A_DAY):
         person, given = f"SIM-{number + 1:05d}", FIRST_DAY + timedelta(number // _DOSES_A_DAY)
-        doses.append(f"{person},{given}")
+        doses.append((person, given))
         events += [(person, *report) for report in _reports(chance, given)]
     events.sort(key=lambda event: event[3])
     header = "person,reaction,started_on,received_on,revision,status"
-    files = {
-        "plan.toml": _PLAN,
-        "doses.csv": "\n".join(doses) + "\n",
-        "events.csv": "\n".join([header, *(",".join(map(str, e)) for e in events)]) + "\n",
-    }
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give the demo a folder: pairwatch demo DIR.")
-    for name, text in files.items():
-        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
-            raise InputError(
-                f"{folder / name} exists and is not the demo's own, so it is left as it is. "
-                "Give the demo an empty folder: pairwatch demo DIR."
-            )
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        (folder / name).write_bytes(text.encode())
-    return folder / "plan.toml"
+    return write_files(folder, _PLAN, as_csv("person,given_on", doses), as_csv(header, events))
 
 
 def _reports(chance: random.Random, given: date) -> Iterator[tuple[str, date, date, int, str]]:
