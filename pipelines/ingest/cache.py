@@ -19,19 +19,28 @@ from collections.abc import Collection, Sequence
 from dataclasses import astuple, dataclass
 from io import BytesIO
 from pathlib import Path
+from typing import Any, get_type_hints
 
 import platformdirs
 import polars as pl
+from pydantic import TypeAdapter
 
 import schemas
+from pipelines.ingest.formats.archives import LIBRARIES
 from pipelines.ingest.parts import InputFile, Part
 from pipelines.ingest.sources import Source
-from pipelines.warnings import Notice
+from pipelines.private_files import make_private_folder
 from schemas.outputs import REJECTED_COLUMNS
 from schemas.plan import Plan
 
 _KEPT_SECONDS = 30 * 86_400
 _UNFINISHED_SECONDS = 86_400
+_PLAIN: dict[str, TypeAdapter[Any]] = {
+    name: TypeAdapter(hint)
+    for name, hint in get_type_hints(Part).items()
+    if hint is not pl.DataFrame
+}
+"""Every field of a part but its frames, so that none can be forgotten."""
 _log = logging.getLogger("pairwatch")
 
 
@@ -46,8 +55,7 @@ def _readers() -> str:
     for package in (Path(__file__).parent, Path(schemas.__file__).parent):
         for file in sorted(package.rglob("*.py")):
             code.update(file.read_bytes())
-    libraries = ("polars", "fastexcel", "pyreadstat")
-    return _digest(code.hexdigest(), *map(importlib.metadata.version, libraries))
+    return _digest(code.hexdigest(), *map(importlib.metadata.version, LIBRARIES))
 
 
 def entry_key(source: Source, files: Sequence[InputFile]) -> str:
@@ -81,13 +89,9 @@ class Cache:
             return None
         return [
             Part(
-                role=part["role"],
-                file=part["file"],
-                rows=pl.read_parquet(body[slice(*part["bytes"])]),
-                rejected=pl.DataFrame(part["rejected"], REJECTED_COLUMNS),
-                understood=part["understood"],
-                where_values={c: tuple(values) for c, values in part["where_values"].items()},
-                notices=tuple(Notice(*notice) for notice in part["notices"]),
+                rows=pl.read_parquet(body[slice(*part.pop("bytes"))]),
+                rejected=pl.DataFrame(part.pop("rejected"), REJECTED_COLUMNS),
+                **{name: _PLAIN[name].validate_python(value) for name, value in part.items()},
             )
             for part in json.loads(header)
         ]
@@ -101,14 +105,10 @@ class Cache:
             rows = BytesIO()
             part.rows.write_parquet(rows, compression="lz4", statistics=False)
             described.append(
-                {
-                    "role": part.role,
-                    "file": part.file,
+                {name: form.dump_python(getattr(part, name)) for name, form in _PLAIN.items()}
+                | {
                     "bytes": (body.tell(), body.tell() + body.write(rows.getbuffer())),
                     "rejected": part.rejected.to_dict(as_series=False),
-                    "understood": dict(part.understood),
-                    "where_values": dict(part.where_values),
-                    "notices": [astuple(notice) for notice in part.notices],
                 }
             )
         header = json.dumps(described).encode() + b"\n"
@@ -128,8 +128,8 @@ class Cache:
         return True
 
     def make_folder(self) -> None:
-        self.folder.parent.mkdir(0o700, parents=True, exist_ok=True)
-        self.folder.mkdir(0o700, exist_ok=True)
+        make_private_folder(self.folder.parent)
+        make_private_folder(self.folder)
 
     def prune(self, used: Collection[str]) -> None:
         """Drop this plan's entries that the run did not use, and plans not run for 30 days."""

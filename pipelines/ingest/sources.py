@@ -1,5 +1,6 @@
 """From a plan to the files that it names, and from each file to its parts."""
 
+import itertools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,23 +8,22 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.errors import InputError
-from pipelines.ingest.formats.archives import Member, members_of
-from pipelines.ingest.formats.detect import format_of, read_tables
-from pipelines.ingest.formats.paths import expand, shown
+from pipelines.ingest.formats.detect import read_tables
+from pipelines.ingest.formats.locations import find_files
+from pipelines.ingest.formats.paths import shown
 from pipelines.ingest.formats.raw_table import frame_table
 from pipelines.ingest.parts import Part, Role
 from pipelines.ingest.plan_checks import check_tables, strata_in_step, with_subjects
-from pipelines.ingest.presets import cdisc, faers, vaers
 from pipelines.ingest.presets.folders import PresetFile
 from pipelines.ingest.presets.keys import fill_in
+from pipelines.ingest.presets.readers import FINDERS, READERS
 from pipelines.ingest.settings import ReadSettings, settings_for
 from pipelines.ingest.validation import build_part
 from schemas.plan import Plan
+from schemas.sources import Location
 
 # Validating even a small file takes several times as long as loading its staged copy.
 _MANY_FILES = 30
-_FINDERS = {"sdtm": cdisc.pieces, "vaers": vaers.pieces, "faers": faers.pieces}
-_READERS = {"sdtm": cdisc.read, "vaers": vaers.read, "faers": faers.read}
 
 
 @dataclass(frozen=True)
@@ -54,24 +54,23 @@ def resolve_plan(plan: Plan, given: Collection[Role] = ()) -> Plan:
 
 def find_sources(plan: Plan, skip: Collection[Role] = ()) -> list[Source]:
     """A resolved plan's units of reading, subjects first."""
-    roles: tuple[Role, ...] = ("subjects", "events") if plan.events else ("subjects",)
-    if plan.preset in _FINDERS:
-        return [_joined(plan, plan.preset, roles)]
+    by_rates = any(effect.against == "background" for effect in plan.watched.values())
+    tables: dict[Role, Location | None] = {
+        "subjects": plan.subjects,
+        "events": plan.events,
+        "background": plan.background if by_rates else None,
+    }
     sources = []
-    for role in (role for role in roles if role not in skip):
-        table = plan.subjects if role == "subjects" else plan.events
-        assert table
-        settings, kinds = settings_for(plan, role), set()
-        files = expand(table.path, plan.home, f"`path` in [{role}]")
-        for file in files:
-            name = shown(file, plan.home)
-            kinds.add(kind := _kind(members_of(file, name)[0]))
-            slow = kind not in ("text", "parquet") or len(files) >= _MANY_FILES
-            sources.append(Source((file,), (name,), (settings,), slow))
-        if settings.member and "zip" not in kinds:
-            raise InputError(f"`member` in [{role}] names files in a zip, and `path` has none.")
-        if settings.sheet is not None and kinds.isdisjoint(("workbook", "zip", "gzip")):
-            raise InputError(f"`sheet` in [{role}] is for workbooks, and `path` has none.")
+    if plan.preset in FINDERS:
+        sources.append(_joined(plan, plan.preset))
+        skip = (*skip, "subjects", "events")
+    for role, table in tables.items():
+        if table is None or role in skip:
+            continue
+        settings, kinds = settings_for(plan, role), find_files(table, plan.home, f"[{role}]")
+        for file, kind in kinds.items():
+            slow = kind not in ("text", "parquet") or len(kinds) >= _MANY_FILES
+            sources.append(Source((file,), (shown(file, plan.home),), (settings,), slow))
     return sources
 
 
@@ -79,7 +78,7 @@ def read_source(source: Source) -> list[Part]:
     """Read, parse and validate. A file's content decides its format, not its name."""
     settings, *events = source.table_settings
     if source.preset:
-        return _READERS[source.preset](source.pieces, settings, events[0] if events else None)
+        return READERS[source.preset](source.pieces, settings, events[0] if events else None)
     tables = read_tables(source.files[0], source.names[0], settings.member, settings.request)
     return [build_part(table, settings) for table in tables]
 
@@ -90,12 +89,15 @@ def read_frame(plan: Plan, role: Role, frame: pl.DataFrame) -> Part:
     return build_part(frame_table(role, frame, settings.request, "frame"), settings)
 
 
-def _kind(member: Member) -> str:
-    return "zip" if member.entry else "gzip" if member.gzipped else format_of(member)
-
-
-def _joined(plan: Plan, preset: str, roles: tuple[Role, ...]) -> Source:
-    pieces = tuple(_FINDERS[preset](plan))
+def _joined(plan: Plan, preset: str) -> Source:
+    roles: tuple[Role, ...] = ("subjects", "events") if plan.events else ("subjects",)
+    for role, key in itertools.product(roles, ("columns", "query")):
+        if getattr(getattr(plan, role), key):
+            raise InputError(
+                f"The {preset} preset reads its own files as they are published, so `{key}` in "
+                f"[{role}] cannot apply. Remove it, or remove `preset` and name the columns."
+            )
+    pieces = tuple(FINDERS[preset](plan))
     files = tuple(dict.fromkeys(piece.member.path for piece in pieces))
     table_settings = tuple(settings_for(plan, role) for role in roles)
     if preset != "sdtm":

@@ -1,23 +1,22 @@
 """Opening a file, or the files inside a zip or gzip, within the limits."""
 
 import errno
-import gzip
 import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO
 
 from polars.exceptions import PanicException
 
 from pipelines.errors import InputError, PairwatchError, TransientError
 from pipelines.ingest.formats import limits
+from pipelines.ingest.formats.compression import GZIP, open_entry, unpacked
 
 ZIP = b"PK\x03\x04"
 _EMPTY_ZIP = b"PK\x05\x06"
-_GZIP = b"\x1f\x8b"
 _WORKBOOK_ENTRIES = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _PASSING = {
     getattr(errno, code, None)
@@ -26,6 +25,10 @@ _PASSING = {
         *("ECONNRESET", "ECONNABORTED", "ENETDOWN", "ENETUNREACH", "EHOSTDOWN", "EHOSTUNREACH"),
     )
 } - {None}
+# Code raises these when it does not fit other code, whatever the bytes that it is given.
+_SOFTWARE_FAULTS = (TypeError, AttributeError, ImportError, NameError, Warning)
+LIBRARIES = ("polars", "pyarrow", "fastexcel", "pyreadstat", "inflate64")
+"""Those that read files."""
 
 
 @contextmanager
@@ -35,6 +38,13 @@ def reading(name: str) -> Iterator[None]:
         yield
     except (PairwatchError, MemoryError):
         raise
+    except _SOFTWARE_FAULTS as error:
+        raise PairwatchError(
+            f"{name} was not read, because the software that reads it failed "
+            f"({type(error).__name__}); the file may well be sound. Run: pip install --upgrade "
+            f"pairwatch {' '.join(LIBRARIES)}. If it fails again, report it as a bug.",
+            detail=f"{type(error).__name__}: {error}"[:300],
+        ) from None
     except (Exception, PanicException) as error:
         if isinstance(error, OSError) and error.errno in _PASSING:
             raise TransientError(f"{name} could not be read: {error.strerror}.") from None
@@ -67,17 +77,16 @@ class Member:
         return last[:-3] if last.lower().endswith(".gz") else last
 
     def chunks(self, size: int, most: int | None = None) -> Iterator[bytes]:
-        unpacked, packed = 0, self.path.stat().st_size
+        read, packed = 0, self.path.stat().st_size
         with ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
             if self.entry:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
-                stream = stack.enter_context(archive.open(self.entry))
-            if self.gzipped:
-                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+                stream = stack.enter_context(open_entry(archive, self.entry, self.name))
+            stream = stack.enter_context(unpacked(stream))
             while chunk := stream.read(size):
-                unpacked += len(chunk)
-                limits.check_unpacked(self.name, unpacked, packed, most)
+                read += len(chunk)
+                limits.check_unpacked(self.name, read, packed, most)
                 yield chunk
 
     def head(self, size: int = 4096) -> bytes:
@@ -109,7 +118,7 @@ def members_of(path: Path, name: str) -> list[Member]:
         with path.open("rb") as stream:
             head = stream.read(4)
         if head not in (ZIP, _EMPTY_ZIP):
-            return [Member(path, name, size, gzipped=head.startswith(_GZIP))]
+            return [Member(path, name, size, gzipped=head.startswith(GZIP))]
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
         if is_workbook([entry.filename for entry in entries]):

@@ -17,6 +17,7 @@ from pipelines.ingest.formats.delimited_records import (
     split_records,
 )
 from pipelines.ingest.formats.encodings import Text
+from pipelines.ingest.formats.headerless import FROM_PLAN, data_start, usual_width
 from pipelines.ingest.formats.raw_table import (
     ForeignFile,
     RawTable,
@@ -46,6 +47,7 @@ class _Opening:
     below: list[list[str]]
     start: int
     end: int
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(cls, lines: list[str], delimiter: str, request: Request) -> "_Opening":
@@ -54,6 +56,19 @@ class _Opening:
         at = find_header(rows[: limits.TITLE_ROWS + 1], request)
         below = [row for row in rows[at + 1 :] if "".join(row).strip()]
         return cls(delimiter, rows[:at], rows[at], below, *records[at][:2])
+
+    @classmethod
+    def named(cls, file: str, lines: list[str], request: Request) -> "_Opening":
+        """Where the plan names the columns, the separator is the one that gives as many."""
+        names = list(request.names)
+        split = {d: list(split_records(lines, d, request.quoted)) for d in _DELIMITERS}
+        rows = {d: [cells or [] for _, _, cells in records] for d, records in split.items()}
+        widths = {d: usual_width(rows[d], names) for d in rows}
+        best = max(widths, key=lambda d: (widths[d] == len(names) > 1, widths[d]))
+        at, notices = data_start(file, rows[best], names)
+        below = [row for row in rows[best][at:] if "".join(row).strip()]
+        start, end = split[best][at - 1][:2] if at else (0, 0)
+        return cls(best, rows[best][: max(at - 1, 0)], names, below, start, end, tuple(notices))
 
     def merit(self, request: Request) -> tuple[int, int, int]:
         width = len(self.header)
@@ -76,7 +91,7 @@ def read_delimited(member: Member, request: Request) -> RawTable:
     read = list(_read(itertools.chain([body], blocks), opening, layout, request))
     cells = pl.concat([block.cells for block in read], rechunk=False)
 
-    notices = title_notices(member.name, opening.above, opening.header)
+    notices = [*opening.notices, *title_notices(member.name, opening.above, opening.header)]
     if text.guessed:
         notices += text.warnings(accented(cells))
     if swallowing := [line for block in read for line in block.swallowing]:
@@ -94,7 +109,7 @@ def read_delimited(member: Member, request: Request) -> RawTable:
             "format": "delimited text",
             "encoding": text.encoding,
             "separator": _DELIMITERS.get(layout.delimiter, "none"),
-            "header": f"line {opening.start + 1}",
+            "header": f"line {opening.start + 1}" if opening.end else FROM_PLAN,
         },
         rejected_lines(member.name, (line for block in read for line in block.rejected)),
         tuple(notices),
@@ -119,7 +134,9 @@ def _first_lines(data: bytes) -> list[bytes]:
 def _open(file: str, lines: list[str], request: Request) -> _Opening:
     sample = "".join(lines)
     if not sample.strip():
-        raise ForeignFile(f"{file} is empty: it has no header row. Export it again, or remove it.")
+        raise ForeignFile(f"{file} is empty. Export it again, or remove it.")
+    if request.names:
+        return _Opening.named(file, lines, request)
     best = None
     for delimiter in (*(d for d in _DELIMITERS if d in sample), _ONE_COLUMN):
         opening = _Opening.of(lines, delimiter, request)

@@ -30,6 +30,7 @@ from pipelines.ingest.formats.sas import read_sas
 from pipelines.warnings import Notice
 from schemas.text import fold
 
+_SQLITE = "a SQLite database"
 _SIGNATURES = (
     (b"PAR1", "parquet"),
     (ZIP, "workbook"),
@@ -38,6 +39,11 @@ _SIGNATURES = (
     (bytes(12) + b"\xc2\xea\x81\x60", "sas7bdat"),
     (b"**COMPRESSED**", "a SAS CPORT file"),
     (b"%PDF", "a PDF"),
+    (b"SQLite format 3\0", _SQLITE),
+    (b"7z\xbc\xaf", "a 7z archive"),
+    (b"Rar!\x1a", "a RAR archive"),
+    (b"\xfd7zXZ", "an xz archive"),
+    (b"\x28\xb5\x2f\xfd", "a Zstandard archive"),
 )
 # A zone such as +05:30, as a string of an Arrow schema: its length, its text and a zero.
 _FIXED_ZONE = re.compile(rb"[\x05\x06]\0\0\0[+-][0-9]{2}:?[0-9]{2}\0")
@@ -62,6 +68,15 @@ def format_of(member: Member) -> str:
 
 def read_table(member: Member, request: Request) -> RawTable:
     kind = format_of(member)
+    if kind == _SQLITE:
+        raise ForeignFile(
+            f"{member.name} is {kind}. Give `database` and `query` for it, not `path`."
+        )
+    if request.names and kind in ("parquet", "json", "xpt", "sas7bdat"):
+        raise InputError(
+            f"`columns` is for delimited text and workbooks, and {member.name} names its own "
+            "columns. Remove `columns`."
+        )
     with reading(member.name):
         if kind == "text":
             return read_delimited(member, request)
@@ -86,6 +101,10 @@ def read_tables(path: Path, name: str, patterns: Sequence[str], request: Request
         return [read_table(member, request) for member in members]
     tables, skipped = [], []
     choose = f"Name the files to read from {name} with `member`."
+    if request.names:
+        raise InputError(
+            f"`columns` cannot tell the files of a zip apart. {choose}", _listing(members)
+        )
     for member in members:
         try:
             tables.append(read_table(member, request))

@@ -85,8 +85,25 @@ class Text:
 
     def blocks(self) -> Iterator[bytes]:
         """Runs of whole lines, each line ending in a bare line feed."""
+        return self._as_utf8(self._lines())
+
+    def pieces(self, most: int | None = None) -> Iterator[str]:
+        """A JSON document, whose lines may be of any length, cut after quotes."""
+
+        def cut() -> Iterator[bytes]:
+            rest = b""
+            for chunk in self._chunks(most):
+                whole, quote, rest = (rest + chunk).rpartition(b'"')
+                limits.check_unpacked(self._member.name, len(rest), len(rest), limits.RECORD_BYTES)
+                if quote:
+                    yield whole + quote
+            yield rest
+
+        return (piece.decode() for piece in self._as_utf8(cut()))
+
+    def _as_utf8(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         first = True
-        for block in self._lines():
+        for block in blocks:
             if self._known in (None, "utf-8") and not _is_utf8(block):
                 self._strays = True
             if self._strays:
@@ -119,8 +136,8 @@ class Text:
             [] if "".join(cells.split()).isascii() else [Notice("encoding-guessed", "data", text)]
         )
 
-    def _chunks(self) -> Iterator[bytes]:
-        chunks = self._member.chunks(BLOCK_BYTES)
+    def _chunks(self, most: int | None = None) -> Iterator[bytes]:
+        chunks = self._member.chunks(BLOCK_BYTES, most)
         if self._known in (None, "utf-8"):
             yield from chunks
             return
@@ -148,15 +165,6 @@ class Text:
                 )
         if rest := rest.rstrip(b"\x1a"):
             yield _line_feeds(rest + b"\n")
-
-    def decode(self, data: bytes) -> str:
-        """A whole document, whose lines may be of any length."""
-        if self._known in (None, "utf-8"):
-            if not _is_utf8(data):
-                self._strays = True
-                data = self._recode(data)
-            return data.decode("utf-8-sig")
-        return data.decode(self._known).removeprefix("\ufeff")
 
     @property
     def _is_mixed(self) -> bool:

@@ -11,6 +11,7 @@ import polars as pl
 from pipelines.errors import InputError
 from pipelines.ingest.formats import limits
 from pipelines.ingest.formats.archives import ZIP, Member, is_workbook
+from pipelines.ingest.formats.headerless import FROM_PLAN, data_start
 from pipelines.ingest.formats.raw_table import (
     ForeignFile,
     RawTable,
@@ -22,7 +23,6 @@ from pipelines.ingest.formats.raw_table import (
     pick,
     title_notices,
 )
-from pipelines.warnings import Notice
 from schemas.text import fold
 
 if TYPE_CHECKING:
@@ -44,37 +44,31 @@ def read_workbook(member: Member, request: Request) -> RawTable:
         names = [_named_sheet(member.name, names, request.sheet)]
     sheets = {name: grid for name in names if (grid := _grid(member.name, book, name)).height}
     if not sheets:
-        raise ForeignFile(f"{member.name} is empty: it has no header row. Check `sheet`.")
-    tops = {
-        name: [[cell or "" for cell in row] for row in grid.head(limits.TITLE_ROWS + 1).rows()]
-        for name, grid in sheets.items()
-    }
-    headers = {name: find_header(top, request) for name, top in tops.items()}
-    scores = {name: header_score(tops[name][at], request) for name, at in headers.items()}
-    name = max(scores, key=lambda sheet: (scores[sheet], sheets[sheet].height))
-    grid, at = sheets[name], headers[name]
-    header = tops[name][at]
+        raise ForeignFile(f"{member.name} is empty. Check `sheet`.")
+    if request.names:
+        _refuse_rivals(member.name, list(sheets))
+        ((name, grid),) = sheets.items()
+        grid, header = _from_column_a(grid, len(request.names)), list(request.names)
+        start, notices = data_start(member.name, _top(grid), header)
+        at = start - 1
+    else:
+        name, at = _find_sheet(member.name, sheets, request)
+        grid, notices = sheets[name], []
+        header = _top(grid)[at]
     picked = pick(member.name, header, request)
-    rivals = [sheet for sheet, score in scores.items() if score and score == scores[name]]
-    if len(rivals) > 1:
-        raise InputError(
-            f"{member.name} has the plan's columns on {len(rivals)} sheets. "
-            "Name the one to read with `sheet`.",
-            detail=f"The sheets are: {', '.join(rivals)}",
-        )
     body = grid.slice(at + 1)
     filled = body.select(pl.any_horizontal(pl.all().str.strip_chars() != "")).to_series()
     filled = filled.fill_null(False)
     if data.startswith(ZIP):
         body = _unmerged(grid, _merged_ranges(data, name), at).slice(at + 1)
     cells = pl.DataFrame({column: body.to_series(place) for column, place in picked.items()})
-    notices: list[Notice] = title_notices(member.name, tops[name][:at], header)
+    notices += title_notices(member.name, _top(grid)[: max(at, 0)], header)
     return RawTable(
         member.name,
         tuple(header),
         cells.filter(filled),
         numbered(body.height, at + 2).filter(filled),
-        {"format": "Excel", "sheet": name, "header": f"row {at + 1}"},
+        {"format": "Excel", "sheet": name, "header": f"row {at + 1}" if at >= 0 else FROM_PLAN},
         notices=tuple(notices),
         typed_numbers=True,
         empty_rows=body.height - int(filled.sum()),
@@ -82,6 +76,38 @@ def read_workbook(member: Member, request: Request) -> RawTable:
         if closing_total(body.filter(filled).tail(300).rows())
         else None,
     )
+
+
+def _top(grid: pl.DataFrame) -> list[list[str]]:
+    return [[cell or "" for cell in row] for row in grid.head(limits.TITLE_ROWS + 1).rows()]
+
+
+def _find_sheet(file: str, sheets: dict[str, pl.DataFrame], request: Request) -> tuple[str, int]:
+    """The sheet that has the wanted columns, and the index of its header."""
+    tops = {name: _top(grid) for name, grid in sheets.items()}
+    headers = {name: find_header(top, request) for name, top in tops.items()}
+    scores = {name: header_score(tops[name][at], request) for name, at in headers.items()}
+    name = max(scores, key=lambda sheet: (scores[sheet], sheets[sheet].height))
+    pick(file, tops[name][headers[name]], request)
+    _refuse_rivals(file, [sheet for sheet, n in scores.items() if n and n == scores[name]])
+    return name, headers[name]
+
+
+def _refuse_rivals(file: str, sheets: list[str]) -> None:
+    if len(sheets) > 1:
+        raise InputError(
+            f"{file} may have the plan's columns on {len(sheets)} sheets. "
+            "Name the one to read with `sheet`.",
+            detail=f"The sheets are: {', '.join(sheets)}",
+        )
+
+
+def _from_column_a(grid: pl.DataFrame, width: int) -> pl.DataFrame:
+    """The reader leaves out blank columns at either side, which `columns` may be naming."""
+    if grid.width >= width:
+        return grid
+    places = map(str, range(max(width, int(grid.columns[-1]) + 1)))
+    return grid.select(at if at in grid else pl.lit(None, pl.String).alias(at) for at in places)
 
 
 def _grid(file: str, book: "ExcelReader", name: str) -> pl.DataFrame:

@@ -5,13 +5,15 @@ from pipelines.errors import InputError
 FILE_BYTES = 64 * 2**30
 UNPACKED_BYTES = 64 * 2**30
 WHOLE_BYTES = 4 * 2**30
-"""For what must be held in memory at once: a workbook, a JSON document, a packed binary file."""
+"""For what must be held in memory at once: a workbook, Dataset-JSON, a packed binary file."""
 PACKING_RATIO = 500
 RATIO_FROM_BYTES = 256 * 2**20
 MEMBERS = 20_000
 COLUMNS = 20_000
 CELL_BYTES = 2**20
 LINE_BYTES = 16 * 2**20
+RECORD_BYTES = 256 * 2**20
+"""For one record of a JSON document."""
 SHEET_CELLS = 200_000_000
 TITLE_ROWS = 200
 

@@ -33,6 +33,8 @@ class Request:
     """Columns whose values are too many to be worth holding as categories."""
     others: bool = False
     """Whether to read the file's other columns too."""
+    names: tuple[str, ...] = ()
+    """The plan's `columns`: the names of all the columns of a file that has no header row."""
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,11 @@ def pick(file: str, header: Sequence[str], request: Request) -> dict[str, int]:
         listed = ", ".join(names[:60]) + (", ..." if len(names) > 60 else "")
         raise (MissingColumn if header_score(header, request) else ForeignFile)(
             f"{file} has no column {' or '.join(repr(c) for c in dict.fromkeys(missing))}. "
-            "Correct the name in the plan, or check that the file has a header row.",
+            + (
+                "Correct the name in the plan."
+                if request.names
+                else "Correct the name in the plan; if a file has no header row, give `columns`."
+            ),
             detail=" ".join([*hints, f"Its columns are: {listed}"]),
         )
     picked = {}

@@ -1,0 +1,40 @@
+"""From a table's keys in the plan to its files, or straight to its cells."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pipelines.errors import InputError
+from pipelines.ingest.formats.archives import Member, members_of
+from pipelines.ingest.formats.detect import format_of, read_tables
+from pipelines.ingest.formats.paths import expand, shown
+from pipelines.ingest.formats.raw_table import RawTable, Request
+from schemas.sources import Location
+
+
+def read_location(location: Location, home: Path, request: Request, label: str) -> list[RawTable]:
+    """The cells of any table that a plan names, before its `where`. `label` names it in errors."""
+    request = replace(
+        request, sheet=location.sheet, encoding=location.encoding, names=location.columns
+    )
+    return [
+        table
+        for file in find_files(location, home, label)
+        for table in read_tables(file, shown(file, home), location.member, request)
+    ]
+
+
+def find_files(location: Location, home: Path, label: str) -> dict[Path, str]:
+    """Each file with its kind. A key that applies to none of them is refused."""
+    if not location.path:
+        raise InputError(f"{label} needs `path`, or `query` with `database` or `database_env`.")
+    files = expand(location.path, home, f"`path` in {label}")
+    kinds = {file: _kind(members_of(file, shown(file, home))[0]) for file in files}
+    if location.member and "zip" not in kinds.values():
+        raise InputError(f"`member` in {label} names files in a zip, and `path` has none.")
+    if location.sheet is not None and {"workbook", "zip", "gzip"}.isdisjoint(kinds.values()):
+        raise InputError(f"`sheet` in {label} is for workbooks, and `path` has none.")
+    return kinds
+
+
+def _kind(member: Member) -> str:
+    return "zip" if member.entry else "gzip" if member.gzipped else format_of(member)
