@@ -8,14 +8,15 @@ import polars as pl
 
 from schemas.outputs import ALERT_COLUMNS
 
-SCHEMA_VERSION = 1
+PAPER_VERSION, LASTING_VERSION = 1, 2
+"""A record's `schema_version`. Under the lasting rule some fields have another meaning."""
 CHANGES = ("raised", "revised", "withdrawn")
 
 RECORD_COLUMNS = pl.Schema(
     {
         "schema_version": pl.Int64(),
         "change": pl.String(),
-        **{name: kind for name, kind in ALERT_COLUMNS.items() if name != "retired"},
+        **{name: kind for name, kind in ALERT_COLUMNS.items() if name not in ("retired", "review")},
         "as_of": pl.Date(),
         "run_id": pl.String(),
     }

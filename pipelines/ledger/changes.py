@@ -6,23 +6,19 @@ import polars as pl
 
 from pipelines.ledger.errors import DamageError
 from pipelines.ledger.snapshot import Snapshot
-from schemas.alert_record import CHANGES, RECORD_COLUMNS, SCHEMA_VERSION
-from schemas.outputs import ALERT_COLUMNS, FOUND_COLUMNS
+from schemas.alert_record import CHANGES, LASTING_VERSION, PAPER_VERSION, RECORD_COLUMNS
+from schemas.outputs import FOUND_COLUMNS
 
-MOVING = (
-    "subjects",
-    "cases",
-    "partner_cases",
-    "both_cases",
-    "stops_pair",
-    "crossed_on",
-    "provisional",
-)
-"""What makes a revision. The other figures follow from these, up to a library's rounding."""
+_MOVING = ("crossed_on", "cases", "provisional", "ended_on")
+"""What makes a revision under any rule: the changes that a reader would act on."""
+_ALSO_IN_PAPER = ("subjects", "partner_cases", "both_cases", "stops_pair")
+"""The paper's test stops at one subject. Its other figures follow, up to a library's rounding."""
+
+_STANDING = (*FOUND_COLUMNS, "revision", "retired")
 
 
-def latest_records(lines: Sequence[str]) -> pl.DataFrame:
-    """The last record of each alert, withdrawn or not."""
+def read_records(lines: Sequence[str]) -> pl.DataFrame:
+    """The stored lines in RECORD_COLUMNS, oldest first."""
     if not lines:
         return pl.DataFrame(schema=RECORD_COLUMNS)
     try:
@@ -33,21 +29,37 @@ def latest_records(lines: Sequence[str]) -> pl.DataFrame:
     sound = (in_turn & pl.col("change").is_in(CHANGES)).fill_null(False).all()
     if records.height != len(lines) or not records.select(sound).item():
         raise DamageError("an alert's revisions do not follow each other")
+    # The first release had no other baseline, and no field to name it.
+    return records.with_columns(pl.col("against").fill_null("rate"))
+
+
+def latest_of(records: pl.DataFrame) -> pl.DataFrame:
+    """The last record of each alert, withdrawn or not."""
     return records.unique("alert_id", keep="last", maintain_order=True)
 
 
+def last_raised(records: pl.DataFrame) -> pl.DataFrame:
+    """`alert_id` and `raised_on`: the as-of date of the run that last raised each alert."""
+    return latest_of(records.filter(change="raised")).select("alert_id", raised_on="as_of")
+
+
 def compare(latest: pl.DataFrame, snapshot: Snapshot) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The alerts that stand (ALERT_COLUMNS), and the new records (RECORD_COLUMNS)."""
+    """The alerts that stand, all but their review, and the new records (RECORD_COLUMNS)."""
     found = _checked(snapshot.alerts, snapshot.definitions)
-    before = latest.select("alert_id", pl.col("change", "revision", *MOVING).name.prefix("was_"))
-    moved = pl.any_horizontal(pl.col(name).ne_missing(pl.col(f"was_{name}")) for name in MOVING)
+    compared = pl.col("change", "revision", *_MOVING, *_ALSO_IN_PAPER)
+    before = latest.select("alert_id", compared.name.prefix("was_"))
+    lasting = pl.col("evidence").is_not_null()
     holding = (
         found.join(before, on="alert_id", how="left", maintain_order="left")
         .with_columns(
             change=pl.when(pl.col("was_change").fill_null("withdrawn") == "withdrawn")
             .then(pl.lit("raised"))
-            .when(moved)
-            .then(pl.lit("revised"))
+            .when(_moved(_MOVING) | (~lasting & _moved(_ALSO_IN_PAPER)))
+            .then(pl.lit("revised")),
+            schema_version=pl.when(lasting)
+            .then(LASTING_VERSION)
+            .otherwise(PAPER_VERSION)
+            .cast(pl.Int64),
         )
         .with_columns(revision=pl.col("was_revision").fill_null(0) + pl.col("change").is_not_null())
     )
@@ -59,17 +71,20 @@ def compare(latest: pl.DataFrame, snapshot: Snapshot) -> tuple[pl.DataFrame, pl.
         change=pl.lit("withdrawn"), revision=pl.col("revision") + 1
     )
     standing = _stack(
-        ALERT_COLUMNS,
+        _STANDING,
         holding.with_columns(retired=False),
         gone.filter(~watched).with_columns(retired=True),
     )
     stamp = (
-        pl.lit(SCHEMA_VERSION, pl.Int64).alias("schema_version"),
         pl.lit(snapshot.as_of, pl.Date).alias("as_of"),
         pl.lit(snapshot.run_id).alias("run_id"),
     )
     changed = holding.drop_nulls("change")
     return standing, _stack(RECORD_COLUMNS, *(f.with_columns(stamp) for f in (changed, withdrawn)))
+
+
+def _moved(names: Sequence[str]) -> pl.Expr:
+    return pl.any_horizontal(pl.col(name).ne_missing(pl.col(f"was_{name}")) for name in names)
 
 
 def as_lines(records: pl.DataFrame) -> list[str]:
@@ -78,8 +93,8 @@ def as_lines(records: pl.DataFrame) -> list[str]:
     return records.write_ndjson().split("\n")[:-1]
 
 
-def _stack(columns: pl.Schema, *frames: pl.DataFrame) -> pl.DataFrame:
-    return pl.concat([frame.select(columns.names()) for frame in frames])
+def _stack(columns: Collection[str], *frames: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([frame.select(*columns) for frame in frames])
 
 
 def _checked(alerts: pl.DataFrame, pairs: Collection[str]) -> pl.DataFrame:

@@ -10,11 +10,13 @@ import sqlalchemy as sa
 
 from pipelines.errors import PairwatchError
 from pipelines.ledger import guards, tables
-from pipelines.ledger.changes import as_lines, compare, latest_records
-from pipelines.ledger.history import History, Run
+from pipelines.ledger.changes import as_lines, compare, last_raised, latest_of
+from pipelines.ledger.history import History, Run, up_to_last_finished
 from pipelines.ledger.pairs import PairState, changed_pairs
+from pipelines.ledger.reviews import with_review
 from pipelines.ledger.snapshot import Recorded, Snapshot
 from pipelines.warnings import Notice
+from schemas.outputs import ALERT_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
         guards.check_as_of(last, snapshot)
     guards.check_swaps(history.pairs, snapshot)
     guards.check_definitions(history.pairs, snapshot)
-    alerts, records = compare(latest_records(history.lines), snapshot)
+    alerts, records = compare(latest_of(history.records), snapshot)
     if last and snapshot.as_of < last.as_of:
         text = (
             f"This looks back to {snapshot.as_of}, and the ledger has reached {last.as_of}. "
@@ -60,19 +62,18 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
             f"The run {snapshot.run_id} is already in the ledger, with other findings or with "
             "later runs after it. Start a new run."
         )
-    done = _up_to_last_finished(earlier)
+    done = up_to_last_finished(earlier)
+    every_record = pl.concat([history.records, records])
     recorded = Recorded(
-        alerts=alerts,
+        alerts=with_review(alerts, every_record, history.reviews).select(ALERT_COLUMNS.names()),
         lines=[*history.lines, *as_lines(records)],
         reported=sum(run.changes for run in done),
         first_run=not done,
         notices=(*_retired({**history.pairs, **pairs}, alerts, done), *notices),
+        reviews=history.reviews,
+        raised=last_raised(every_record),
     )
     return Entry(recorded, records, pairs, bool(drop), written)
-
-
-def _up_to_last_finished(runs: Sequence[Run]) -> Sequence[Run]:
-    return runs[: max((n for n, run in enumerate(runs, 1) if run.finished), default=0)]
 
 
 def _retired(
@@ -105,6 +106,9 @@ def write_entry(connection: sa.Connection, snapshot: Snapshot, entry: Entry) -> 
         "drop_accepted": entry.drop_accepted,
         "changes": entry.records.height,
         "recorded_at": datetime.now(UTC),
+        "subject_rows": snapshot.feed.subject_rows,
+        "event_rows": snapshot.feed.event_rows,
+        "recent_doses": snapshot.feed.stored_doses(),
     }
     tables.append(connection, tables.runs, [run])
     if snapshot.inputs:

@@ -103,7 +103,7 @@ def check_swaps(known: Mapping[str, PairState], snapshot: Snapshot) -> None:
 
 
 def _effects(design: Mapping[str, Any]) -> tuple[str, ...]:
-    return tuple(design[side]["effect"] for side in ("x", "y") if side in design)
+    return tuple(design[side]["effect"] for side in ("x", "y") if design.get(side))
 
 
 def check_definitions(known: Mapping[str, PairState], snapshot: Snapshot) -> None:
@@ -183,7 +183,7 @@ def _emptied(withdrawn: pl.DataFrame, snapshot: Snapshot) -> list[str]:
     """Where a pair is left with under half of the subjects that an alert of it had reached."""
     reached: dict[tuple[str, str], int] = {}
     for pair, stratum, cycle, subjects in withdrawn["pair", "stratum", "cycle", "subjects"].rows():
-        position = (cycle - 1) * snapshot.cycle_lengths[pair] + subjects
+        position = (cycle - 1) * snapshot.cycle_lengths.get(pair, 0) + subjects
         reached[pair, stratum] = max(position, reached.get((pair, stratum), 0))
     return [
         f"the subjects of {pair}{f' in {stratum}' if stratum else ''} fell to {now:,}, "

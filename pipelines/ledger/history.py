@@ -3,86 +3,121 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
+import polars as pl
 import sqlalchemy as sa
 
+from pipelines.ingest.parts import InputFile
+from pipelines.ledger.changes import read_records
 from pipelines.ledger.errors import DamageError
+from pipelines.ledger.feed import RecentDoses
 from pipelines.ledger.pairs import PairState
-from pipelines.ledger.tables import alert_changes, pair_changes, run_inputs, runs
+from pipelines.ledger.reviews import read_reviews
+from pipelines.ledger.tables import alert_changes, in_utc, pair_changes, run_inputs, runs
+from schemas.alert_record import RECORD_COLUMNS
+from schemas.reviews import REVIEW_COLUMNS
 
 
 @dataclass(frozen=True)
 class Run:
-    """A recorded run."""
+    """A recorded run. The first release did not count rows."""
 
     run_id: str
     as_of: date
+    version: str
     subjects: int
     events: int
-    drop_accepted: bool
     changes: int
     recorded_at: datetime
     finished: bool
+    subject_rows: int | None = None
+    event_rows: int | None = None
 
     @property
     def live(self) -> bool:
         """It ran on its as-of date, give or take a time zone, and so was no replay."""
-        # SQLite returns UTC without saying so.
-        when = self.recorded_at.astimezone(UTC) if self.recorded_at.tzinfo else self.recorded_at
-        return abs((when.date() - self.as_of).days) <= 1
+        return abs((in_utc(self.recorded_at).date() - self.as_of).days) <= 1
 
 
 @dataclass(frozen=True)
 class History:
-    """A plan's runs and records, oldest first, and its pairs as they last were."""
+    """A plan's runs, records and reviews, oldest first, and its pairs as they last were."""
 
     runs: Sequence[Run] = ()
     pairs: Mapping[str, PairState] = field(default_factory=dict)
     lines: Sequence[str] = ()
+    records: pl.DataFrame = field(default_factory=RECORD_COLUMNS.to_frame)
+    reviews: pl.DataFrame = field(default_factory=REVIEW_COLUMNS.to_frame, repr=False)
     files: Sequence[str] = ()
     """The input files of the latest run."""
+    doses: Mapping[str, RecentDoses] = field(default_factory=dict)
+    """By run id, for the two latest runs and the last that finished."""
 
 
-def read_history(connection: sa.Connection, plan: str) -> History:
-    columns = runs.c[
-        "run_id", "as_of", "subjects", "events", "drop_accepted", "changes", "recorded_at"
-    ]
+def read_history(connection: sa.Connection, plan: str, *, first_format: bool = False) -> History:
+    of_alerts = sa.select(alert_changes.c.record).where(alert_changes.c.plan == plan)
+    lines = connection.scalars(of_alerts.order_by(alert_changes.c.id)).all()
+    try:
+        recorded, pairs = _runs(connection, plan, first_format), _pairs(connection, plan)
+        doses = {} if first_format else _doses(connection, recorded)
+    except (ValueError, TypeError, KeyError):
+        raise DamageError("a run or a pair cannot be read") from None
+    # A record that went missing would be raised a second time.
+    counted = sum(run.changes for run in recorded)
+    if counted != len(lines):
+        raise DamageError(
+            f"the runs of {plan} made {counted:,} alert records, but it holds {len(lines):,}"
+        )
+    records = read_records(lines)
+    return History(
+        runs=recorded,
+        pairs=pairs,
+        lines=lines,
+        records=records,
+        reviews=History().reviews if first_format else read_reviews(connection, plan, records),
+        files=[file.file for run in recorded[-1:] for file in read_inputs(connection, run.run_id)],
+        doses=doses,
+    )
+
+
+def read_inputs(connection: sa.Connection, run_id: str) -> tuple[InputFile, ...]:
+    query = sa.select(*run_inputs.c["file", "sha256", "size"]).where(run_inputs.c.run_id == run_id)
+    return tuple(InputFile(*row) for row in connection.execute(query.order_by(run_inputs.c.file)))
+
+
+def up_to_last_finished(recorded: Sequence[Run]) -> Sequence[Run]:
+    return recorded[: max((n for n, run in enumerate(recorded, 1) if run.finished), default=0)]
+
+
+def _runs(connection: sa.Connection, plan: str, first_format: bool) -> list[Run]:
+    columns = runs.c["run_id", "as_of", "version", "subjects", "events", "changes", "recorded_at"]
     finished = runs.c.finished_at.is_not(None).label("finished")
-    of_runs = sa.select(*columns, finished).where(runs.c.plan == plan).order_by(runs.c.id)
+    rows = () if first_format else runs.c["subject_rows", "event_rows"]
+    query = sa.select(*columns, finished, *rows).where(runs.c.plan == plan).order_by(runs.c.id)
+    return [Run(**row) for row in connection.execute(query).mappings()]
+
+
+def _pairs(connection: sa.Connection, plan: str) -> dict[str, PairState]:
     newest = (
         sa.select(sa.func.max(pair_changes.c.id))
         .where(pair_changes.c.plan == plan)
         .group_by(pair_changes.c.pair)
     )
-    of_pairs = sa.select(pair_changes).where(pair_changes.c.id.in_(newest))
-    of_alerts = sa.select(alert_changes.c.record).where(alert_changes.c.plan == plan)
-    try:
-        recorded = [Run(**row) for row in connection.execute(of_runs).mappings()]
-        latest = [run.run_id for run in recorded[-1:]]
-        of_files = sa.select(run_inputs.c.file).where(run_inputs.c.run_id.in_(latest))
-        history = History(
-            runs=recorded,
-            files=connection.scalars(of_files).all(),
-            pairs={
-                row.pair: PairState(
-                    json.loads(row.definition),
-                    json.loads(row.design),
-                    row.under_way,
-                    row.retired,
-                    row.run_id,
-                )
-                for row in connection.execute(of_pairs.order_by(pair_changes.c.id))
-            },
-            lines=connection.scalars(of_alerts.order_by(alert_changes.c.id)).all(),
+    query = sa.select(pair_changes).where(pair_changes.c.id.in_(newest))
+    return {
+        row.pair: PairState(
+            json.loads(row.definition),
+            json.loads(row.design),
+            row.under_way,
+            row.retired,
+            row.run_id,
         )
-    except (ValueError, TypeError):
-        raise DamageError("a run or a pair cannot be read") from None
-    # A record that went missing would be raised a second time.
-    counted = sum(run.changes for run in history.runs)
-    if counted != len(history.lines):
-        raise DamageError(
-            f"the runs of {plan} made {counted:,} alert records, but it holds "
-            f"{len(history.lines):,}"
-        )
-    return history
+        for row in connection.execute(query.order_by(pair_changes.c.id))
+    }
+
+
+def _doses(connection: sa.Connection, recorded: Sequence[Run]) -> dict[str, RecentDoses]:
+    wanted = [run.run_id for run in (*up_to_last_finished(recorded)[-1:], *recorded[-2:])]
+    query = sa.select(runs.c.run_id, runs.c.recent_doses).where(runs.c.run_id.in_(wanted))
+    return {run: RecentDoses(**json.loads(text)) for run, text in connection.execute(query) if text}

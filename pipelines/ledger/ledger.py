@@ -14,7 +14,6 @@ from pipelines.ledger import guards, outbox, upgrade
 from pipelines.ledger.address import parse_address
 from pipelines.ledger.database import Database
 from pipelines.ledger.entry import Entry, draft_entry, write_entry
-from pipelines.ledger.errors import explained
 from pipelines.ledger.history import History, read_history
 from pipelines.ledger.locks import PlanLock
 from pipelines.ledger.outbox import Attempt, Queued
@@ -83,13 +82,7 @@ class Ledger:
             return draft_entry(history, snapshot, dry_run=dry_run, accept_drop=accept_drop)
 
         if dry_run:
-            with self._reading() as connection:
-                ready = connection and upgrade.readable(connection, self._address)
-                history = (
-                    read_history(connection, snapshot.plan) if connection and ready else History()
-                )
-            with explained(self._address):
-                return draft(history).recorded
+            return draft(self.history(snapshot.plan)).recorded
 
         if self._database.absent:
             # A refused run must not leave an empty ledger where the lost one should go.
@@ -105,6 +98,13 @@ class Ledger:
             if snapshot.queue:
                 outbox.enqueue(connection, snapshot.plan)
         return entry.recorded
+
+    def history(self, plan: str) -> History:
+        """What the ledger holds of the plan, in any known format. Takes no lock, writes nothing."""
+        with self._reading() as connection:
+            if connection and (found := upgrade.format_of(connection, self._address)):
+                return read_history(connection, plan, first_format=found == upgrade.FORMATS[0])
+            return History()
 
     def finish(self, run_id: str) -> None:
         """Note that the run's changes, and any before them, have been published."""
@@ -122,7 +122,7 @@ class Ledger:
     def queued(self, plan: str) -> list[Queued]:
         """The plan's changes that wait for the webhook, oldest first."""
         with self._reading() as connection:
-            if connection and upgrade.readable(connection, self._address):
+            if connection and upgrade.format_of(connection, self._address):
                 return outbox.read_queued(connection, plan)
             return []
 

@@ -10,7 +10,9 @@ from typing import Any
 import polars as pl
 
 from pipelines.ingest.parts import InputFile
+from pipelines.ledger.feed import Feed
 from pipelines.warnings import Notice
+from schemas.alert_record import RECORD_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -25,23 +27,24 @@ class Snapshot:
     definitions: Mapping[str, Mapping[str, Any]]
     """For each pair, the settings that must not move once it is under way.
 
-    Only keys that the stored definition also has are compared, so that a later release can add
-    some. A setting that is not set therefore needs its key all the same, with None.
+    A key that the stored definition lacks counts as not set. So a key that a release adds must be
+    None, or empty, for a plan that does what earlier releases did.
     """
     designs: Mapping[str, Mapping[str, Any]]
-    """For each pair, its boundaries and promises, with `x` and `y` each naming its `effect`."""
+    """For each pair, its boundaries and promises, with `x` and any `y` naming its `effect`."""
     subjects: int
     events: int
     alerts: pl.DataFrame
-    """ALERT_COLUMNS without `revision` and `retired`."""
+    """In FOUND_COLUMNS. An alert of the lasting rule is one with `evidence`."""
     queue: bool
     """Whether the plan has a webhook."""
     cycle_lengths: Mapping[str, int]
-    """For each pair, the subjects in a full cycle."""
+    """The subjects in a full cycle, for each pair whose cycles have a fixed length."""
     subjects_in: Callable[[str, str], int]
     """A pair's subjects in a stratum, over all cycles; 0 if there is no such stratum."""
     unstarted: Collection[str] = ()
     """Pairs that have seen no subject although others have, as when every answer is blank."""
+    feed: Feed = field(default_factory=Feed)
 
     @property
     def files(self) -> list[str]:
@@ -62,11 +65,18 @@ class Recorded:
     first_run: bool
     """No earlier run of the plan has finished."""
     notices: tuple[Notice, ...]
+    reviews: pl.DataFrame = field(repr=False)
+    """Every review of the plan, oldest first, in REVIEW_COLUMNS. Its notes are free text."""
+    raised: pl.DataFrame
+    """`alert_id` and `raised_on`: the as-of date of the run that last raised each alert."""
 
     @cached_property
     def history(self) -> list[dict[str, Any]]:
-        """Every record of the plan, oldest first."""
+        """Every record of the plan, oldest first, with the fields that the first release lacked."""
         records: list[dict[str, Any]] = json.loads(f"[{','.join(self.lines)}]")
+        for record in records:
+            if "against" not in record:
+                record.update(dict.fromkeys(RECORD_COLUMNS.keys() - record.keys()), against="rate")
         return records
 
     @property

@@ -1,12 +1,14 @@
 """The ledger's tables and views in the current format. A change here needs a migration."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
 from schemas.alert_record import RECORD_COLUMNS
+from schemas.reviews import CLOSED, NEW
 
 metadata = sa.MetaData()
 
@@ -24,6 +26,9 @@ runs = sa.Table(
     sa.Column("changes", sa.BigInteger, nullable=False),
     sa.Column("recorded_at", sa.DateTime(timezone=True), nullable=False),
     sa.Column("finished_at", sa.DateTime(timezone=True)),
+    sa.Column("subject_rows", sa.BigInteger),
+    sa.Column("event_rows", sa.BigInteger),
+    sa.Column("recent_doses", sa.Text),
 )
 
 run_inputs = sa.Table(
@@ -72,6 +77,24 @@ outbox = sa.Table(
     sa.Column("delivered_at", sa.DateTime(timezone=True)),
 )
 
+reviews = sa.Table(
+    "reviews",
+    metadata,
+    sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("plan", sa.Text, nullable=False),
+    sa.Column("alert_id", sa.Text, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("reviewed_by", sa.Text),
+    sa.Column("note", sa.Text),
+    sa.Column("reviewed_at", sa.DateTime(timezone=True), nullable=False),
+    sa.ForeignKeyConstraint(
+        ["plan", "alert_id", "revision"],
+        ["alert_changes.plan", "alert_changes.alert_id", "alert_changes.revision"],
+    ),
+    sa.Index("ix_reviews_alert", "plan", "alert_id", "id"),
+)
+
 _SQL_TYPES: dict[type[pl.DataType], str] = {
     pl.String: "text",
     pl.Int64: "bigint",
@@ -80,25 +103,45 @@ _SQL_TYPES: dict[type[pl.DataType], str] = {
     pl.Date: "date",
 }
 
+# These follow the first format's columns, so that a tool which reads by position carries on.
+_ADDED = ("against", "evidence", "rise_on", "rise_cases", "rise_expected", "ended_on")
+
+# The status that a revision was left with, as `reviews.with_review` works it out.
+_REVIEW = (
+    f"coalesce((SELECT CASE WHEN v.status IN {CLOSED} AND EXISTS (SELECT 1 FROM alert_changes AS c "
+    "WHERE c.plan = a.plan AND c.alert_id = a.alert_id AND c.revision > v.revision "
+    "AND c.revision <= a.revision AND {change} = 'raised') THEN NULL ELSE v.status END "
+    "FROM reviews AS v WHERE v.plan = a.plan AND v.alert_id = a.alert_id "
+    f"AND v.revision <= a.revision ORDER BY v.id DESC LIMIT 1), '{NEW}')"
+)
+
 
 def views(dialect: str) -> list[str]:
     """The statements that make the views for reporting tools."""
-    fields = {n: _SQL_TYPES[type(t)] for n, t in RECORD_COLUMNS.items() if n not in alert_changes.c}
+    types = {n: _SQL_TYPES[type(t)] for n, t in RECORD_COLUMNS.items() if n not in alert_changes.c}
+    first = [name for name in types if name not in _ADDED]
     if dialect == "sqlite":
-        columns = ", ".join(f"json_extract(record, '$.{name}') AS \"{name}\"" for name in fields)
-        source = "alert_changes"
+        fields = {name: f"json_extract(a.record, '$.{name}')" for name in (*first, *_ADDED)}
+        source, change = "alert_changes AS a", "json_extract(c.record, '$.change')"
     else:
-        typed = ", ".join(f'"{name}" {kind}' for name, kind in fields.items())
-        columns, source = "r.*", f"alert_changes, json_to_record(record::json) AS r ({typed})"
+        fields = {name: f'r."{name}"' for name in (*first, *_ADDED)}
+        typed = ", ".join(f'"{name}" {types[name]}' for name in fields)
+        source = f"alert_changes AS a, json_to_record(a.record::json) AS r ({typed})"
+        change = "c.record::json ->> 'change'"
+    fields["against"] = f"coalesce({fields['against']}, 'rate')"
+    fields["review"] = _REVIEW.format(change=change)
+    columns = ", ".join(f'{value} AS "{name}"' for name, value in fields.items())
+    before = ", ".join(f'h."{n}"' for n in ("id", "run_id", "plan", "alert_id", "revision", *first))
+    after = ", ".join(f'h."{name}"' for name in (*_ADDED, "review"))
     return [
         "CREATE VIEW alert_history AS "
-        f"SELECT id, run_id, plan, alert_id, revision, {columns} FROM {source}",
+        f"SELECT a.id, a.run_id, a.plan, a.alert_id, a.revision, {columns} FROM {source}",
         "CREATE VIEW current_pairs AS SELECT * FROM pair_changes "
         "WHERE id IN (SELECT max(id) FROM pair_changes GROUP BY plan, pair)",
         # Lookups, not joins: joined on a JSON field, SQLite parses each record once per pair.
-        "CREATE VIEW standing_alerts AS SELECT h.*, (SELECT p.retired FROM pair_changes AS p "
-        "WHERE p.plan = h.plan AND p.pair = h.pair ORDER BY p.id DESC LIMIT 1) AS retired "
-        "FROM alert_history AS h WHERE h.change <> 'withdrawn' AND NOT EXISTS (SELECT 1 "
+        f"CREATE VIEW standing_alerts AS SELECT {before}, (SELECT p.retired FROM pair_changes AS p "
+        "WHERE p.plan = h.plan AND p.pair = h.pair ORDER BY p.id DESC LIMIT 1) AS retired, "
+        f"{after} FROM alert_history AS h WHERE h.change <> 'withdrawn' AND NOT EXISTS (SELECT 1 "
         "FROM alert_changes AS c WHERE c.plan = h.plan AND c.alert_id = h.alert_id "
         "AND c.revision = h.revision + 1)",
     ]
@@ -109,3 +152,8 @@ def append(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[st
     if rows:
         last = connection.scalar(sa.select(sa.func.max(table.c.id))) or 0
         connection.execute(table.insert(), [{"id": n, **r} for n, r in enumerate(rows, last + 1)])
+
+
+def in_utc(when: datetime) -> datetime:
+    """A stored time. SQLite returns UTC without saying so."""
+    return when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)

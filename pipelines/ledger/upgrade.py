@@ -9,7 +9,7 @@ from pipelines.ledger import tables
 from pipelines.ledger.address import Address
 from pipelines.ledger.errors import DamageError
 
-FORMATS: tuple[str, ...] = ("0001",)
+FORMATS: tuple[str, ...] = ("0001", "0002")
 """The Alembic revisions, oldest first. Listed here so that a nightly run need not import it."""
 
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -47,20 +47,10 @@ def format_of(connection: sa.Connection, address: Address) -> str | None:
             f"The ledger {address.shown} is newer than this program: it has format {found}, and "
             f"this Pairwatch knows formats up to {FORMATS[-1]}. Upgrade Pairwatch."
         )
-    if found == FORMATS[-1] and (missing := set(tables.metadata.tables) - names):
+    later = {tables.reviews.name} if found == FORMATS[0] else set()
+    if missing := set(tables.metadata.tables) - later - names:
         raise DamageError(f"it lacks the table {', '.join(sorted(missing))}")
     return found
-
-
-def readable(connection: sa.Connection, address: Address) -> bool:
-    """Whether there is a ledger to read as it is; False for an empty database."""
-    found = format_of(connection, address)
-    if found not in (None, FORMATS[-1]):
-        raise InputError(
-            f"The ledger {address.shown} has the older format {found}, and a dry run changes "
-            "nothing. Run once without --dry-run to upgrade it, or do that on a copy."
-        )
-    return found is not None
 
 
 def make_current(connection: sa.Connection, address: Address) -> None:

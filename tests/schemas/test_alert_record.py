@@ -5,8 +5,9 @@ from jsonschema import Draft202012Validator
 
 from schemas.alert_record import CHANGES, RECORD_COLUMNS, json_schema
 from tests.conftest import ROOT
-from tests.pipelines.ledger.nights import alert, night, run
+from tests.pipelines.ledger.nights import PAIRS, alert, lasting_alert, night, run
 
+FORMAT_1 = ROOT / "tests/pipelines/ledger/format_1"
 VALIDATOR = Draft202012Validator(json_schema(), format_checker=Draft202012Validator.FORMAT_CHECKER)
 
 
@@ -14,8 +15,10 @@ VALIDATOR = Draft202012Validator(json_schema(), format_checker=Draft202012Valida
 def records(tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
     bare = alert("b", stratum="", expected=None, p_value=None, crossed_on=None, basis="reports")
-    run(out / "l", night(1, alert("a"), bare), out)
-    run(out / "l", night(2, alert("a", provisional=False)), out)
+    ratio = {"against": "control", "estimate": 2.6, "lower": 1.2, "upper": 7.5}
+    alone = lasting_alert("c", pair="x", partner_cases=None, both_cases=None, **ratio)
+    run(out / "l", night(1, alert("a"), bare, alone, definitions=PAIRS | {"x": {}}), out)
+    run(out / "l", night(2, alert("a", provisional=False), definitions=PAIRS | {"x": {}}), out)
     return [json.loads(line) for line in (out / "alerts.jsonl").read_bytes().splitlines()]
 
 
@@ -33,8 +36,7 @@ def test_records_of_each_kind_hold_to_it(records):
 
 
 def test_records_of_the_first_release_hold_to_it():
-    log = ROOT / "tests/pipelines/ledger/format_1/alerts.jsonl"
-    for line in log.read_bytes().splitlines():
+    for line in (FORMAT_1 / "alerts.jsonl").read_bytes().splitlines():
         VALIDATOR.validate(json.loads(line))
 
 
@@ -49,6 +51,10 @@ def test_records_of_the_first_release_hold_to_it():
         {"provisional": None},
         {"as_of": "01/03/2025"},
         {"schema_version": 2},
+        {"schema_version": 3},
+        {"estimate": 2.6},
+        {"partner_cases": None},
+        {"against": "control"},
     ],
 )
 def test_a_wrong_record_does_not(records, wrong):
@@ -56,5 +62,11 @@ def test_a_wrong_record_does_not(records, wrong):
 
 
 def test_no_field_may_be_left_out(records):
-    for name in records[0]:
-        assert not VALIDATOR.is_valid({k: v for k, v in records[0].items() if k != name})
+    for name in records[2]:
+        assert not VALIDATOR.is_valid({k: v for k, v in records[2].items() if k != name})
+
+
+def test_a_reader_of_the_first_schema_takes_the_papers_records_and_no_others(records):
+    first = Draft202012Validator(json.loads((FORMAT_1 / "alert.schema.json").read_bytes()))
+    seen = {(r["alert_id"], r["schema_version"], first.is_valid(r)) for r in records}
+    assert seen == {("a", 1, True), ("b", 1, True), ("c", 2, False)}

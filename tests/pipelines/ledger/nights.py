@@ -9,10 +9,9 @@ from pipelines.ingest.parts import InputFile
 from pipelines.ledger import Ledger, Snapshot
 from pipelines.publish.alert_log import write_alert_log
 from pipelines.publish.atomic import replacing
-from schemas.outputs import ALERT_COLUMNS
+from schemas.outputs import FOUND_COLUMNS
 from schemas.plan import Plan
 
-FOUND = {name: kind for name, kind in ALERT_COLUMNS.items() if name not in ("revision", "retired")}
 DEFINITION = {"alpha": 0.05, "x.terms": ("fever", "pyrexia"), "x.window_days": None}
 PAIRS = {"fever+rash": DEFINITION, "itch+rash": DEFINITION}
 
@@ -39,7 +38,13 @@ def alert(alert_id, **values):
         "lower": 0.09,
         "upper": 0.25,
         "level": 0.95,
+        "against": "rate",
     } | values
+
+
+def lasting_alert(alert_id, **values):
+    rise = {"rise_on": date(2025, 2, 10), "rise_cases": 9, "rise_expected": 1.5}
+    return alert(alert_id, **{"evidence": 61.5} | rise | values)
 
 
 def night(day, *alerts, **settings):
@@ -54,7 +59,7 @@ def night(day, *alerts, **settings):
         "designs": {name: {"n": 121, "k": [19, 18]} for name in PAIRS},
         "subjects": 1000,
         "events": 100,
-        "alerts": pl.DataFrame([row | {"plan": plan} for row in alerts], schema=FOUND),
+        "alerts": pl.DataFrame([row | {"plan": plan} for row in alerts], schema=FOUND_COLUMNS),
         "queue": False,
         "cycle_lengths": dict.fromkeys(PAIRS, 121),
         "subjects_in": lambda pair, stratum: 1000,

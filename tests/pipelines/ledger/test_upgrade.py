@@ -94,8 +94,7 @@ def test_an_upgrade_comes_with_a_recorded_run_or_not_at_all(place, tmp_path, mon
     )
     monkeypatch.setattr(upgrade, "MIGRATIONS", later)
     monkeypatch.setattr(upgrade, "FORMATS", (*upgrade.FORMATS, "next"))
-    with pytest.raises(InputError, match="older format"):
-        Ledger(place).record(night(6), dry_run=True)
+    assert Ledger(place).record(night(6), dry_run=True).changes
     with pytest.raises(InputError, match="as-of"):
         run(place, night(4))
     assert dump(place) == before

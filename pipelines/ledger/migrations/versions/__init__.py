@@ -1,1 +1,1 @@
-"""A released step is never edited, and imports nothing of Pairwatch: that would change it."""
+"""A released step is never edited, and imports only earlier steps: all else may change."""

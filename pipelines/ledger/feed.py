@@ -1,0 +1,92 @@
+"""What a run saw of its feed, which the next run compares with its own."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from pipelines.cohort.cohort import Cohort, Ints, Quality
+from schemas.plan import Plan
+from schemas.text import fold
+
+KEPT_DAYS = 90
+"""How many days of doses are stored with each run, back from the newest."""
+
+
+@dataclass(frozen=True)
+class RecentDoses:
+    """The doses that a run tested on its newest days. Days count from 1970."""
+
+    lag_days: int
+    first_day: int
+    counts: Sequence[int]
+    """For each day from `first_day`, over all strata."""
+    newest: Mapping[str, int]
+    """Each stratum's newest day, where that is among these."""
+
+
+@dataclass(frozen=True)
+class Feed:
+    """How much was read, and of what kind."""
+
+    subject_rows: int | None = None
+    event_rows: int | None = None
+    preset: str | None = None
+    daily_totals: bool = False
+    lag_days: int = 0
+    """That of [subjects]."""
+    cohort: Cohort | None = field(default=None, repr=False)
+
+    @staticmethod
+    def of(plan: Plan, cohort: Cohort, quality: Quality) -> "Feed":
+        read = {role: counts.read for role, counts in quality.rows.items()}
+        return Feed(
+            subject_rows=read.get("subjects"),
+            event_rows=read.get("events"),
+            preset=plan.preset,
+            daily_totals=bool(plan.subjects and plan.subjects.count),
+            lag_days=plan.subjects.lag_days if plan.subjects else 0,
+            cohort=cohort,
+        )
+
+    def stored_doses(self) -> str | None:
+        """RecentDoses as JSON text; None where subjects have no dates."""
+        cohort = self.cohort
+        if cohort is None or cohort.days is None or not len(cohort.days):
+            return None
+        first_day = max(int(cohort.days.min()), int(cohort.days.max()) + 1 - KEPT_DAYS)
+        strata, days, doses = _days_from(cohort, first_day)
+        newest = np.full(len(cohort.strata), -1)
+        np.maximum.at(newest, strata, days)
+        recent = RecentDoses(
+            self.lag_days,
+            first_day,
+            np.bincount(days, doses).astype(np.int64).tolist(),
+            {
+                fold(name): first_day + day
+                for name, day in zip(cohort.strata, newest.tolist(), strict=True)
+                if day >= 0
+            },
+        )
+        return json.dumps(asdict(recent), separators=(",", ":"))
+
+    def doses_on(self, earlier: RecentDoses) -> Ints:
+        """Today's doses on the days that each stratum had reached in an earlier run."""
+        cohort, length = self.cohort, len(earlier.counts)
+        if cohort is None or cohort.days is None:
+            return np.zeros(length, np.int64)
+        strata, days, doses = _days_from(cohort, earlier.first_day)
+        newest = [earlier.newest.get(fold(name), -np.inf) for name in cohort.strata]
+        reached = days + earlier.first_day <= np.array(newest)[strata]
+        return np.bincount(days[reached], doses[reached], length).astype(np.int64)
+
+
+def _days_from(cohort: Cohort, first_day: int) -> tuple[Ints, Ints, Ints]:
+    """For each day of each stratum from `first_day` on: its stratum, its offset and its doses."""
+    assert cohort.days is not None
+    at = np.flatnonzero(cohort.days >= first_day)
+    ends = cohort.day_ends[at]
+    starts = np.where(at > 0, cohort.day_ends[at - 1], 0)
+    days = cohort.days[at].astype(np.int64) - first_day
+    return np.searchsorted(cohort.ends, ends).astype(np.int64), days, ends - starts

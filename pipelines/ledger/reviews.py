@@ -1,0 +1,72 @@
+"""The review trail, and the status that it gives each alert."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+import sqlalchemy as sa
+
+from pipelines.ledger import tables
+from pipelines.ledger.errors import DamageError
+from schemas.reviews import CLOSED, NEW, REVIEW_COLUMNS, STATUSES
+
+_STORED = ("alert_id", "revision", "status", "by", "note", "reviewed_at")
+
+
+def read_reviews(connection: sa.Connection, plan: str, records: pl.DataFrame) -> pl.DataFrame:
+    """The plan's reviews, oldest first, each with the place of the record that it is about."""
+    table = tables.reviews
+    columns = table.c["alert_id", "revision", "status", "reviewed_by", "note", "reviewed_at"]
+    rows = connection.execute(sa.select(*columns).where(table.c.plan == plan).order_by(table.c.id))
+    stored = pl.DataFrame(
+        [(*row[:-1], tables.in_utc(row.reviewed_at)) for row in rows],
+        {name: REVIEW_COLUMNS[name] for name in _STORED},
+        orient="row",
+    )
+    trail = stored.join(records, on=["alert_id", "revision"], maintain_order="left")
+    if trail.filter(pl.col("status").is_in(STATUSES)).height != stored.height:
+        raise DamageError("a review has an unknown status, or is of an unknown alert")
+    return trail.select(REVIEW_COLUMNS.names())
+
+
+def write_review(
+    connection: sa.Connection,
+    plan: str,
+    alert_id: str,
+    revision: int,
+    status: str,
+    by: str | None,
+    note: str | None,
+) -> None:
+    row = {
+        "plan": plan,
+        "alert_id": alert_id,
+        "revision": revision,
+        "status": status,
+        "reviewed_by": by,
+        "note": note,
+        "reviewed_at": datetime.now(UTC),
+    }
+    tables.append(connection, tables.reviews, [row])
+
+
+def with_review(alerts: pl.DataFrame, records: pl.DataFrame, reviews: pl.DataFrame) -> pl.DataFrame:
+    """`alerts` with `review`: the status of each at its `revision`.
+
+    That is its latest review's, unless this closed the alert and it was raised again since.
+    """
+    keys = alerts.select("alert_id", at="revision")
+
+    def last(rows: pl.DataFrame, *columns: pl.Expr) -> pl.DataFrame:
+        rows = rows.join(keys, on="alert_id", maintain_order="left")
+        rows = rows.filter(pl.col("revision") <= pl.col("at")).unique("alert_id", keep="last")
+        return rows.select("alert_id", *columns)
+
+    reviewed = last(reviews, pl.col("status", "revision"))
+    raised = last(records.filter(change="raised"), pl.col("revision").alias("raised"))
+    lapsed = pl.col("status").is_in(CLOSED) & (pl.col("raised") > pl.col("revision"))
+    holding = dict(
+        reviewed.join(raised, on="alert_id").filter(~lapsed)["alert_id", "status"].rows()
+    )
+    return alerts.with_columns(
+        review=pl.Series([holding.get(key, NEW) for key in alerts["alert_id"]], dtype=pl.String)
+    )
