@@ -19,8 +19,7 @@ from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.parts import Role
 from pipelines.ingest.sources import find_sources, resolve_plan
 from pipelines.monitor.designs import design_plan
-from pipelines.monitor.findings import conclude
-from pipelines.monitor.paper_test import monitor_pairs
+from pipelines.monitor.findings import conclude, monitor_pairs
 from pipelines.monitor.streams import pair_all
 from pipelines.planfile import load_plan, parse_plan
 from pipelines.publish.manifest import row_account

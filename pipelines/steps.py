@@ -21,9 +21,10 @@ from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.sources import find_sources, resolve_plan
 from pipelines.ledger import Ledger, Recorded, Snapshot
-from pipelines.monitor.designs import define_pair, describe_design, design_plan
-from pipelines.monitor.findings import Findings, conclude
-from pipelines.monitor.paper_test import monitor_pairs
+from pipelines.monitor.definitions import define_pair
+from pipelines.monitor.designs import describe_design, design_plan
+from pipelines.monitor.findings import Findings, conclude, monitor_pairs
+from pipelines.monitor.lasting_pair import Design
 from pipelines.monitor.streams import PairStreams, pair_all
 from pipelines.planfile import load_plan
 from pipelines.publish import webhook
@@ -32,8 +33,6 @@ from pipelines.report import warm_up
 from pipelines.report.outcome import Outcome
 from pipelines.warnings import Notice, by_urgency
 from schemas.plan import Plan
-from schemas.text import fold
-from sequential_core import PairDesign
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -45,7 +44,7 @@ class Run:
     """A plan that has passed its checks, and where its results go."""
 
     plan: Plan
-    designs: Mapping[str, PairDesign]
+    designs: Mapping[str, Design]
     as_of: date
     out: Path
     ledger: Ledger
@@ -136,15 +135,6 @@ def record(run: Run, findings: Findings, quality: Quality) -> Recorded:
     """Enter in the ledger what has changed."""
     _log.info("Comparing with the ledger")
     plan, designs = run.plan, run.designs
-    places: dict[str, int] = {}
-
-    def subjects_in(pair: str, stratum: str) -> int:
-        stream = findings.streams[pair]
-        # Every pair has the cohort's strata, so they are indexed once, and only if asked for.
-        if not places:
-            places.update((fold(name), at) for at, name in enumerate(stream.strata))
-        return int(stream.lengths[stream.stratum == places.get(fold(stratum), -1)].sum())
-
     snapshot = Snapshot(
         plan=plan.name,
         run_id=run.run_id,
@@ -156,9 +146,10 @@ def record(run: Run, findings: Findings, quality: Quality) -> Recorded:
         subjects=quality.subjects,
         events=quality.events,
         alerts=findings.alerts,
-        cycle_lengths={name: design.horizon for name, design in designs.items()},
-        subjects_in=subjects_in,
-        unstarted={name for name, stream in findings.streams.items() if not stream.lengths.any()},
+        cycle_lengths={name: design.horizon for name, design in findings.designs.items()}
+        | dict.fromkeys(findings.lasting, 0),
+        subjects_in=findings.subjects_in,
+        unstarted=findings.unstarted,
         queue=plan.webhook is not None,
     )
     return run.ledger.record(

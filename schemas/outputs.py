@@ -40,6 +40,18 @@ def _at_most(smaller: str, larger: str) -> pa.Check:
     return pa.Check(check, name=f"{smaller} <= {larger}")
 
 
+def _shares_of_subjects(*rates: str) -> pa.Check:
+    """Against a flat rate, cases are among the subjects, and no rate is above 1."""
+    sound = pl.all_horizontal(
+        pl.col("cases") <= pl.col("subjects"), *(pl.col(r) <= 1 for r in rates)
+    )
+
+    def check(data: Any) -> Any:
+        return data.lazyframe.select((sound | (pl.col("against") != "rate")).fill_null(True))
+
+    return pa.Check(check, name="cases <= subjects")
+
+
 def _table(name: str, columns: dict[str, pa.Column], *checks: pa.Check) -> pa.DataFrameSchema:
     return pa.DataFrameSchema(columns, list(checks), name=name, strict=True, ordered=True)
 
@@ -69,23 +81,25 @@ ALERTS = _table(
         **_place(),
         "effect": _text(),
         "stops_pair": pa.Column(pl.Boolean),
-        "subjects": _count(1),
+        # Under a baseline that goes by calendar day, a later cycle may add no subject.
+        "subjects": _count(),
         "cases": _count(1),
         # These two are empty under given limits with no acceptable rate.
         "expected": _number(0),
         "p_value": _number(0, 1),
-        "partner_cases": _count(),
-        "both_cases": _count(),
+        "partner_cases": _count(nullable=True),
+        "both_cases": _count(nullable=True),
         "crossed_on": pa.Column(pl.Date, nullable=True),
         "provisional": pa.Column(pl.Boolean),
         "basis": _text(*BASES),
-        # The unbiased rate with its exact interval.
-        "estimate": _number(0, 1),
-        "lower": _number(0, 1),
-        "upper": _number(0, 1),
+        # The unbiased rate with its exact interval; under the lasting rule, a rate or a ratio
+        # with its anytime interval.
+        "estimate": _number(0),
+        "lower": _number(0),
+        "upper": _number(0),
         "level": _number(0, 1),
-        "anytime_lower": _number(0, 1),
-        "anytime_upper": _number(0, 1),
+        "anytime_lower": _number(0),
+        "anytime_upper": _number(0),
         # This effect over its partner at the crossing; empty when the partner has no case.
         "relative_risk": _number(0),
         "relative_risk_lower": _number(0),
@@ -94,7 +108,7 @@ ALERTS = _table(
         "retired": pa.Column(pl.Boolean),
         **_lasting(),
     },
-    _at_most("cases", "subjects"),
+    _shares_of_subjects("estimate", "upper", "anytime_upper"),
     _at_most("both_cases", "partner_cases"),
     _at_most("lower", "upper"),
 )
@@ -107,14 +121,14 @@ STATUS = _table(
         "state": _text(*STATES),
         "subjects": _count(),
         "cases": _count(),
-        "n": _count(1),
-        "k": _count(),
+        "n": _count(1, nullable=True),
+        "k": _count(nullable=True),
         "expected": _number(0),
         "provisional": pa.Column(pl.Boolean),
         "basis": _text(*BASES),
         **_lasting(),
     },
-    _at_most("cases", "subjects"),
+    _shares_of_subjects(),
     _at_most("subjects", "n"),
 )
 
@@ -126,7 +140,7 @@ ESTIMATES = _table(
         "quantity": _text(*QUANTITIES),
         "effect": _text(nullable=True),
         "method": _text(*METHODS),
-        "subjects": _count(1),
+        "subjects": _count(),
         "cases": _count(nullable=True),
         "estimate": _number(-1),
         "lower": _number(),

@@ -13,9 +13,10 @@ from schemas.effects import Effect
 from schemas.plan import Plan
 
 
-def wait_days(plan: Plan, effect: Effect) -> int:
-    """The last day after exposure on which a report of this effect may still arrive."""
-    return max(effect.window_days[1] if effect.window_days else 0, 0) + plan.lag_days
+def settled_through(plan: Plan, effect: Effect, as_of: date) -> int:
+    """The last date of exposure for which the effect's window and `lag_days` have run out."""
+    window = max(effect.window_days[1] if effect.window_days else 0, 0)
+    return day_number(as_of) - window - plan.lag_days - 1
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,6 @@ class Calendar:
 
     cohort: Cohort
     streams: PairStreams
-    as_of: date
 
     def days(self, subjects: Ints) -> Ints | None:
         """The day of each block's `subjects`-th subject; None where subjects have no dates."""
@@ -33,9 +33,20 @@ class Calendar:
         positions = self.streams.in_cohort(self.streams.starts + subjects)
         return self.cohort.days.take(np.searchsorted(self.cohort.day_ends, positions), mode="clip")
 
-    def provisional(self, subjects: Ints, wait: int | Ints) -> Mask:
+    def provisional(self, subjects: Ints, settled: int | Ints) -> Mask:
         """Subjects are in date order, so a result is final when its last subject is."""
         days = self.days(subjects)
         if days is None:
             return np.zeros(len(subjects), bool)
-        return (subjects > 0) & (days + wait >= day_number(self.as_of))
+        return (subjects > 0) & (days > settled)
+
+    def settled(self, subjects: Ints, through: int) -> Ints:
+        """How many of each block's first `subjects` were exposed up to the day `through`."""
+        cohort, streams = self.cohort, self.streams
+        if cohort.days is None or not self.provisional(subjects, through).any():
+            return subjects
+        runs = np.append(0, np.searchsorted(cohort.day_ends, cohort.ends, "right"))
+        early = np.searchsorted(np.flatnonzero(cohort.days <= through), runs)
+        last = runs[:-1] + np.diff(early)
+        ends = streams.on_line(np.where(last > 0, cohort.day_ends[last - 1], 0))
+        return np.clip(ends[streams.stratum] - streams.starts, 0, subjects)

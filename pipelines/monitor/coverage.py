@@ -5,36 +5,53 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints
-from pipelines.monitor.streams import PairStreams
+from pipelines.monitor.lasting_pair import Design
+from pipelines.monitor.streams import PairStreams, pair_all
 from pipelines.warnings import Notice
 from schemas.plan import Pair, Plan
 from sequential_core import PairDesign
 
 _NAMED_STRATA = 5
+_SLIGHT_SHARE = 0.05
+"""Two horizons seldom match, and a test that rests for less of each cycle than this is no gap."""
 
 
 def false_alert_bound(
-    plan: Plan, designs: Mapping[str, PairDesign], streams: Mapping[str, PairStreams]
+    plan: Plan, designs: Mapping[str, Design], cohort: Cohort, streams: Mapping[str, PairStreams]
 ) -> float | None:
-    """The sum of the exact sizes of every test, which holds however the tests are related."""
+    """The sum of the bounds of every test, which holds however the tests are related."""
     total = 0.0
     for pair in plan.pairs:
-        each, stream = designs[pair.name].false_alert_bound, streams[pair.name]
+        each = designs[pair.name].false_alert_bound
         if each is None:
             return None
-        begun = len(stream.cycle)
-        total += each * (begun if pair.cycles == "unlimited" else pair.cycles * len(stream.strata))
+        if pair.cycles == "unlimited":
+            total += each * len(streams[pair.name].cycle)
+        else:
+            total += each * (pair.cycles * len(cohort.strata))
     return min(total, 1.0)
 
 
-def plan_notices(plan: Plan, designs: Mapping[str, PairDesign]) -> Iterator[Notice]:
+def monitor_notices(
+    plan: Plan,
+    designs: Mapping[str, Design],
+    cohort: Cohort,
+    streams: Mapping[str, PairStreams] | None = None,
+) -> tuple[Notice, ...]:
+    """All the monitor's warnings. None of them needs a test to be run."""
+    streams = pair_all(plan, designs, cohort) if streams is None else streams
+    return (*coverage_notices(plan, designs, cohort, streams), *plan_notices(plan, designs))
+
+
+def plan_notices(plan: Plan, designs: Mapping[str, Design]) -> Iterator[Notice]:
     """What can be said before any data is read."""
     watched = plan.watched
     for name in (name for name in plan.effects if name not in watched):
         yield Notice(
             "effect-in-no-pair",
             "unwatched",
-            f"The effect {name} is in no pair, so it is not being watched.",
+            f"The effect {name} is in no pair, so it is not being watched. Add a pair for it; "
+            'with rule = "lasting" it needs no partner.',
         )
     paired = {(pair.x, pair.y) for pair in plan.pairs}
     for pair in plan.pairs:
@@ -43,7 +60,8 @@ def plan_notices(plan: Plan, designs: Mapping[str, PairDesign]) -> Iterator[Noti
                 f"{pair.name} is also listed as {pair.y}+{pair.x}, and each raises its own alerts."
             )
             yield Notice("pair-listed-twice", "design", text)
-        for warning in designs[pair.name].warnings(pair.x, pair.y):
+        design = designs[pair.name]
+        for warning in design.warnings(pair.x, pair.y) if isinstance(design, PairDesign) else ():
             blind = "can never alert" in warning
             yield Notice(
                 "weak-design", "unwatched" if blind else "design", f"In {pair.name}: {warning}"
@@ -52,7 +70,7 @@ def plan_notices(plan: Plan, designs: Mapping[str, PairDesign]) -> Iterator[Noti
 
 def coverage_notices(
     plan: Plan,
-    designs: Mapping[str, PairDesign],
+    designs: Mapping[str, Design],
     cohort: Cohort,
     streams: Mapping[str, PairStreams],
 ) -> Iterator[Notice]:
@@ -65,36 +83,50 @@ def coverage_notices(
         text = "Subjects have no dates, so `lag_days` and `window_days` cannot hold a result back."
         yield Notice("no-dates", "data", text)
     noun = "report" if plan.basis == "reports" else "subject"
+    offer = f'start a plan under a new name with rule = "lasting", which watches every {noun}'
+    if cohort.days is None:
+        offer += " and needs their `date`"
     for pair in plan.pairs:
-        if pair.cycles != "unlimited":
-            yield from _past_the_end(
-                pair, pair.cycles, designs[pair.name], streams[pair.name], noun
-            )
+        if isinstance(design := designs[pair.name], PairDesign):
+            yield from _cycles_used_up(pair, design, streams[pair.name], noun, offer)
+            yield from _shorter_test(pair, design, streams[pair.name], noun, offer)
 
 
-def _past_the_end(
-    pair: Pair, cycles: int, design: PairDesign, stream: PairStreams, noun: str
+def _cycles_used_up(
+    pair: Pair, design: PairDesign, stream: PairStreams, noun: str, offer: str
 ) -> Iterator[Notice]:
     if stream.unwatched.any():
+        cycles = "one cycle" if pair.cycles == 1 else f"{pair.cycles:,} cycles"
         yield Notice(
             "cycles-used-up",
             "unwatched",
-            f"{pair.name} has used up its {f'{cycles:,} cycles' if cycles > 1 else 'one cycle'} of "
-            f"{design.horizon:,} {noun}s; {_count(stream.unwatched, stream, noun)} not being "
-            'watched. To go on, start a plan under a new name with more `cycles`, or "unlimited".',
+            f"{pair.name} has used up its {cycles} of {design.horizon:,} {noun}s; "
+            f"{_count(stream.unwatched, stream, noun)} not being watched. To go on, {offer}, or "
+            "with more `cycles`.",
         )
+
+
+def _shorter_test(
+    pair: Pair, design: PairDesign, stream: PairStreams, noun: str, offer: str
+) -> Iterator[Notice]:
+    """The effect with the shorter horizon rests for the remainder of every cycle."""
     for name, effect in ((pair.x, design.x), (pair.y, design.y)):
         horizon = effect.boundary.horizon
-        last = (stream.cycle == cycles) & (stream.lengths > horizon)
-        if last.any():
-            beyond = stream.unwatched.copy()
-            beyond[stream.stratum[last]] += stream.lengths[last] - horizon
-            yield Notice(
-                "shorter-test-ended",
-                "unwatched",
-                f"In {pair.name}, the test of {name} is the shorter, and has ended at {horizon:,} "
-                f"{noun}s; {_count(beyond, stream, noun)} not being watched for it.",
-            )
+        skipped = np.maximum(stream.lengths - horizon, 0)
+        slight = horizon >= (1 - _SLIGHT_SHARE) * design.horizon
+        if not (skipped[stream.cycle == pair.cycles] if slight else skipped).any():
+            continue
+        beyond = stream.unwatched.copy()
+        np.add.at(beyond, stream.stratum, skipped)
+        share = beyond.sum() / (stream.lengths.sum() + stream.unwatched.sum())
+        ends = "has ended at" if pair.cycles == 1 else "ends in each cycle at"
+        yield Notice(
+            "shorter-test-ended",
+            "unwatched",
+            f"In {pair.name}, the test of {name} is the shorter, and {ends} {horizon:,} {noun}s; "
+            f"{_count(beyond, stream, noun)} not being watched for it, which is "
+            f"{min(max(share, 0.001), 0.999):.1%} of all. To close the gap, {offer}.",
+        )
 
 
 def _count(by_stratum: Ints, stream: PairStreams, noun: str) -> str:

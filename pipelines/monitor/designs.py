@@ -1,39 +1,70 @@
 """From a plan to the test of each of its pairs."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 from pipelines.errors import InputError
-from pipelines.ingest.cells import yes_no
-from schemas.conditions import canonical
+from pipelines.monitor.lasting_pair import Design, LastingEffect, LastingPair
 from schemas.effects import Effect
 from schemas.plan import Pair, Plan
-from schemas.text import fold
 from sequential_core import DesignError, PairDesign, design_pair
 
 
-def design_plan(plan: Plan) -> dict[str, PairDesign]:
+def design_plan(plan: Plan) -> dict[str, Design]:
     """Each pair's design by name, with alpha split over its cycles and the plan's scope."""
-    designs = {}
+    designs: dict[str, Design] = {}
     for pair in plan.pairs:
-        x, y, limits = plan.effects[pair.x], plan.effects[pair.y], pair.limits
         try:
-            designs[pair.name] = design_pair(
-                x=(x.acceptable, x.unacceptable),
-                y=(y.acceptable, y.unacceptable),
-                alpha=plan.alpha_per_cycle(pair),
-                beta=pair.beta,
-                rule=pair.rule,
-                limits=(limits.n, limits.k_x, limits.k_y) if limits else None,
-                min_cases=pair.min_cases,
-            )
+            designs[pair.name] = (_lasting if pair.lasting else _paper)(plan, pair)
         except DesignError as error:
             raise InputError(f"The pair {pair.name} cannot be designed: {error}") from None
     return designs
 
 
-def describe_design(pair: Pair, design: PairDesign) -> dict[str, Any]:
+def _paper(plan: Plan, pair: Pair) -> PairDesign:
+    x, y, limits = plan.effects[pair.x], plan.effects[pair.y], pair.limits
+    return design_pair(
+        x=(x.acceptable, x.unacceptable),
+        y=(y.acceptable, y.unacceptable),
+        alpha=plan.alpha_per_cycle(pair),
+        beta=pair.beta,
+        rule=pair.rule,
+        limits=(limits.n, limits.k_x, limits.k_y) if limits else None,
+        min_cases=pair.min_cases,
+    )
+
+
+def _lasting(plan: Plan, pair: Pair) -> LastingPair:
+    if plan.subjects and not (plan.subjects.date or plan.preset):
+        table = "[subjects] (or [events], with no [subjects])" if plan.events else "[subjects]"
+        raise InputError(
+            f'The pair {pair.name} has rule = "lasting", which goes by the day, and the subjects '
+            f"have no dates. Name their column with `date` in {table}, or choose another `rule`."
+        )
+    effects = {name: _thresholds(plan.effects[name]) for name in pair.effects}
+    return LastingPair.of(plan.alpha_per_cycle(pair), effects)
+
+
+def _thresholds(effect: Effect) -> tuple[str, float, float]:
+    low = effect.acceptable or effect.acceptable_ratio
+    high = effect.unacceptable or effect.unacceptable_ratio
+    assert high
+    return effect.against, low, high
+
+
+def by_rule(designs: Mapping[str, Design]) -> tuple[dict[str, PairDesign], dict[str, LastingPair]]:
+    """The pairs under the paper's test, and those under the lasting rule."""
+    return (
+        {name: design for name, design in designs.items() if isinstance(design, PairDesign)},
+        {name: design for name, design in designs.items() if isinstance(design, LastingPair)},
+    )
+
+
+def describe_design(pair: Pair, design: Design) -> dict[str, Any]:
     """A design as run.json and the ledger's audit trail hold it."""
+    if isinstance(design, LastingPair):
+        sides = zip("xy", map(_describe_lasting, design.effects), strict=False)
+        return {"rule": design.rule, "alpha": design.alpha} | dict(sides)
     effects = {
         key: {
             "effect": name,
@@ -50,64 +81,14 @@ def describe_design(pair: Pair, design: PairDesign) -> dict[str, Any]:
     return asked | {"cycles": pair.cycles} | effects
 
 
-def define_pair(plan: Plan, pair: Pair, design: PairDesign) -> dict[str, Any]:
-    """All that must stay as it is while a pair is under way. Ledgers store these keys.
-
-    Paths and how a file is decoded are left out, as are letter case and the order of lists:
-    changing those chooses no other subjects, cases or thresholds.
-    """
-    definition: dict[str, Any] = {
-        "basis": plan.basis,
-        "rule": design.rule,
-        "alpha per cycle": float(f"{design.alpha:.6g}"),
-        "beta": pair.beta,
-        "cycles": pair.cycles,
-        "min_cases": pair.min_cases or 1,
-        "strata": [fold(column) for column in plan.strata],
+def _describe_lasting(effect: LastingEffect) -> dict[str, Any]:
+    suffix = "" if effect.against == "rate" else "_ratio"
+    return {
+        "effect": effect.name,
+        "against": effect.against,
+        f"acceptable{suffix}": effect.acceptable,
+        f"unacceptable{suffix}": effect.unacceptable,
+        "alpha": effect.design.alpha,
+        "design_ratio": effect.design.ratio,
+        "threshold": effect.design.threshold,
     }
-    reads_events = any(plan.effects[name].terms for name in (pair.x, pair.y))
-    for role, source in (("subjects", plan.subjects), ("events", reads_events and plan.events)):
-        if source:
-            definition[f"{role}.where"] = canonical(source.where)
-            for key in ("id", "date", "version", "count", "onset"):
-                if key in type(source).model_fields:
-                    definition[f"{role}.{key}"] = fold(getattr(source, key) or "")
-    if reads_events and plan.events:
-        definition["events.term"] = _folded(plan.events.term)
-    for name, designed in ((pair.x, design.x), (pair.y, design.y)):
-        effect = plan.effects[name]
-        definition |= {
-            f"effects.{name}.{key}": value
-            for key, value in {
-                "terms": _folded(effect.terms),
-                "column": fold(effect.column or ""),
-                "redefined answers": _redefined_answers(effect),
-                "blank": effect.blank or "unknown",
-                "window_days": list(effect.window_days or ()),
-                "acceptable": effect.acceptable,
-                "unacceptable": effect.unacceptable,
-                "horizon": designed.boundary.horizon,
-                "limit": designed.boundary.limit,
-            }.items()
-        }
-        # A key for each word, so that a new spelling can be added but none can change sides.
-        for answer in ("yes", "no", "unknown"):
-            for word in _folded(getattr(effect, answer)):
-                definition[f"effects.{name}: the answer '{word}'"] = answer
-    return definition
-
-
-def _redefined_answers(effect: Effect) -> list[str]:
-    """The plan's words that give a built-in answer another meaning."""
-    built_in = {"yes": yes_no.YES, "no": yes_no.NO, "unknown": yes_no.UNKNOWN}
-    known = frozenset().union(*built_in.values())
-    return [
-        f"{word} is {answer}"
-        for answer, usual in built_in.items()
-        for word in _folded(getattr(effect, answer))
-        if word in known and word not in usual
-    ]
-
-
-def _folded(values: Iterable[str]) -> list[str]:
-    return sorted(set(map(fold, values)))

@@ -1,17 +1,26 @@
 """What the monitor concludes from a plan, the data and an as-of date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
 from pipelines.cohort.cohort import Cohort
-from pipelines.monitor.coverage import coverage_notices, false_alert_bound, plan_notices
-from pipelines.monitor.paper_test import Tables
+from pipelines.monitor.baselines import cell_table, day_table
+from pipelines.monitor.baselines.day_table import DayTable
+from pipelines.monitor.coverage import false_alert_bound, monitor_notices
+from pipelines.monitor.designs import by_rule
+from pipelines.monitor.lasting_effect import evidence_by_day
+from pipelines.monitor.lasting_pair import Design, LastingPair
+from pipelines.monitor.lasting_test import watch_pairs
+from pipelines.monitor.paper_test import watch_streams
 from pipelines.monitor.streams import PairStreams
+from pipelines.monitor.tables import Tables
 from pipelines.warnings import Notice
 from schemas.plan import Plan
+from schemas.text import fold
 from sequential_core import PairDesign
 
 
@@ -22,33 +31,98 @@ class Findings:
     plan: Plan
     as_of: date
     designs: Mapping[str, PairDesign]
+    """The pairs under the paper's test, and `streams` theirs."""
     streams: Mapping[str, PairStreams]
+    lasting: Mapping[str, LastingPair]
+    """The pairs under the lasting rule. The tables hold both kinds, in the plan's order."""
+    cohort: Cohort = field(repr=False)
     alerts: pl.DataFrame
-    """The columns of alerts.csv but `revision` and `retired`, which are the ledger's to give."""
+    """The columns of alerts.csv but those that are the ledger's to give."""
     status: pl.DataFrame
     estimates: pl.DataFrame
     false_alert_bound: float | None
     """At most this chance of any false alert in the cycles allowed (if unlimited: begun)."""
     notices: tuple[Notice, ...]
 
+    def design_of(self, pair: str) -> Design:
+        return self.designs.get(pair) or self.lasting[pair]
+
+    @property
+    def unstarted(self) -> set[str]:
+        """The pairs that have seen no subject."""
+        seen = self.status.filter(pl.col("subjects") > 0)["pair"].unique()
+        return {pair.name for pair in self.plan.pairs} - set(seen)
+
+    def subjects_in(self, pair: str, stratum: str) -> int:
+        """A pair's subjects over all cycles, in a stratum of any letter case; 0 without one."""
+        at = self._places.get(fold(stratum))
+        if at is None:
+            return 0
+        if stream := self.streams.get(pair):
+            return int(stream.lengths[stream.stratum == at].sum())
+        effects = (effect.name for effect in self.lasting[pair].effects)
+        return min(int(self._table(name, at).subjects.sum()) for name in effects)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {fold(name): at for at, name in enumerate(self.cohort.strata)}
+
+    def _table(self, effect: str, stratum: int) -> DayTable:
+        return day_table(self.plan, effect, self.cohort, self.as_of).of_stratum(stratum)
+
+    def days(self, pair: str, effect: str, stratum: str) -> pl.DataFrame:
+        """One effect of a lasting pair in one stratum, worked out when asked for.
+
+        A row has `date`, `cycle`, `subjects`, `cases`, `expected`, `settled` and
+        `log10_evidence`, which runs on past an alert. A date with no data has no row.
+        """
+        (own,) = (each for each in self.lasting[pair].effects if each.name == effect)
+        return evidence_by_day(own, self._table(effect, self.cohort.strata.index(stratum)))
+
+    def cells(self, effect: str, stratum: str) -> pl.DataFrame | None:
+        """Cases and expected cases by the cells of the effect's baseline, if it has one."""
+        at = self.cohort.strata.index(stratum)
+        return cell_table(self.plan, effect, self.cohort, self.as_of, at)
+
+
+def monitor_pairs(
+    plan: Plan,
+    designs: Mapping[str, Design],
+    cohort: Cohort,
+    streams: Mapping[str, PairStreams],
+    as_of: date,
+) -> Tables:
+    """Test the pairs that `designs` holds, which may be any share of the plan's."""
+    paper, lasting = by_rule(designs)
+    if not lasting:
+        return watch_streams(plan, paper, cohort, streams, as_of)
+    tables = watch_pairs(plan, lasting, cohort, as_of)
+    if not paper:
+        return tables
+    both = Tables.join([watch_streams(plan, paper, cohort, streams, as_of), tables])
+    return both.in_order([pair.name for pair in plan.pairs])
+
 
 def conclude(
     plan: Plan,
-    designs: Mapping[str, PairDesign],
+    designs: Mapping[str, Design],
     cohort: Cohort,
     streams: Mapping[str, PairStreams],
     tables: Tables,
     as_of: date,
 ) -> Findings:
     """Add to the tables of all the pairs what holds for the plan as a whole."""
+    paper, lasting = by_rule(designs)
     return Findings(
         plan=plan,
         as_of=as_of,
-        designs=designs,
+        designs=paper,
         streams=streams,
+        lasting=lasting,
+        cohort=cohort,
         alerts=tables.alerts,
         status=tables.status,
         estimates=tables.estimates,
-        false_alert_bound=false_alert_bound(plan, designs, streams),
-        notices=(*coverage_notices(plan, designs, cohort, streams), *plan_notices(plan, designs)),
+        false_alert_bound=false_alert_bound(plan, designs, cohort, streams),
+        notices=monitor_notices(plan, designs, cohort, streams),
     )

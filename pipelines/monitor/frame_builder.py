@@ -1,7 +1,6 @@
 """Building one table from many small batches of rows."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipelines.cohort.sorting import order_by
-from pipelines.monitor.streams import PairStreams
+
+_Batch = dict[str, NDArray[Any]]
 
 
 class Rows:
@@ -18,38 +18,31 @@ class Rows:
     def __init__(self, strata: Sequence[str], columns: Mapping[str, Any]) -> None:
         self._strata = pl.Series(strata, dtype=pl.String)
         self._columns = columns
-        self._labels: list[dict[str, Any]] = []
-        self._pending: dict[str, list[NDArray[Any]]] = defaultdict(list)
-        self._arrays: dict[str, list[NDArray[Any]]] = defaultdict(list)
+        self._labels: list[Mapping[str, Any]] = []
+        self._pending: list[_Batch] = []
+        self._pairs: list[_Batch] = []
 
-    def add(self, labels: dict[str, Any], **arrays: NDArray[Any]) -> None:
-        """Rows of one pair that share `labels`; `block` says where each belongs."""
-        arrays["label"] = np.full(len(arrays["block"]), len(self._labels), np.uint32)
+    def add(self, labels: Mapping[str, Any], /, **arrays: NDArray[Any]) -> None:
+        """Rows of one pair that share `labels`; `stratum` and `cycle` say where each belongs."""
+        arrays["stratum"] = arrays["stratum"].astype(np.uint32, copy=False)
+        arrays["label"] = np.full(len(arrays["stratum"]), len(self._labels), np.uint32)
         self._labels.append(labels)
-        for name, values in arrays.items():
-            self._pending[name].append(values)
+        self._pending.append(arrays)
 
-    def close_pair(self, streams: PairStreams, then_by: str | None = None) -> None:
-        if not self._pending:
-            return
-        arrays = {name: np.concatenate(values) for name, values in self._pending.items()}
-        self._pending.clear()
-        block = arrays.pop("block")
-        arrays |= {
-            "stratum": streams.stratum[block].astype(np.uint32),
-            "cycle": streams.cycle[block],
-        }
-        order = order_by(block, arrays[then_by]) if then_by else order_by(block)
-        for name, values in arrays.items():
-            self._arrays[name].append(values[order])
+    def close_pair(self, *then_by: str) -> None:
+        if self._pending:
+            arrays = dict(_joined(self._pending))
+            self._pending.clear()
+            keys = (arrays[name].astype(np.int64) for name in ("stratum", "cycle", *then_by))
+            order = order_by(*keys)
+            self._pairs.append({name: values[order] for name, values in arrays.items()})
 
     def frame(self, **texts: Sequence[str | None]) -> pl.DataFrame:
         """The rows so far; the columns named in `texts` hold indexes into those texts."""
         if not self._labels:
             return pl.DataFrame(schema=self._columns)
         rows = pl.DataFrame(
-            pl.Series(name, np.concatenate(self._arrays.pop(name)), nan_to_null=True)
-            for name in list(self._arrays)
+            pl.Series(name, values, nan_to_null=True) for name, values in _joined(self._pairs)
         )
         types = {name: self._columns[name] for name in self._labels[0]}
         rows = rows.hstack(pl.DataFrame(self._labels, types)[rows["label"]])
@@ -61,3 +54,14 @@ class Rows:
             (pl.col(name) if name in rows else pl.lit(None)).cast(kind).alias(name)
             for name, kind in self._columns.items()
         )
+
+
+def _joined(batches: Sequence[_Batch]) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Each column of the batches, which let go of it. It is empty in a batch that lacks it."""
+    sizes = [len(batch["label"]) for batch in batches]
+    for name in dict.fromkeys(name for batch in batches for name in batch):
+        parts = [
+            batch.pop(name) if name in batch else np.full(size, np.nan)
+            for batch, size in zip(batches, sizes, strict=True)
+        ]
+        yield name, np.concatenate(parts)

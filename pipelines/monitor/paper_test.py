@@ -1,26 +1,23 @@
-"""Running pairs through their tests, and laying the results out as the published tables."""
+"""Running pairs through the paper's test, and laying the results out as the published tables."""
 
-import hashlib
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.sorting import Mask
-from pipelines.monitor.calendar import Calendar, wait_days
-from pipelines.monitor.frame_builder import Rows
-from pipelines.monitor.streams import PairStreams
-from schemas.outputs import ESTIMATES, FOUND_COLUMNS, STATES, STATUS, columns_of
-from schemas.plan import Plan
-from schemas.text import fold
+from pipelines.monitor.calendar import Calendar, settled_through
+from pipelines.monitor.streams import PairStreams, count_between
+from pipelines.monitor.tables import LEVEL, TableRows, Tables
+from schemas.outputs import STATES
+from schemas.plan import Pair, Plan
 from sequential_core import (
     EffectDesign,
+    EstimateBatch,
     PairDesign,
     WatchedEffect,
     anytime_interval,
@@ -30,31 +27,6 @@ from sequential_core import (
 )
 from sequential_core.estimates import log_relative_risk
 
-LEVEL = 0.95
-
-
-@dataclass(frozen=True)
-class Tables:
-    """The results of some pairs, in the order of pair, stratum and cycle."""
-
-    alerts: pl.DataFrame
-    status: pl.DataFrame
-    estimates: pl.DataFrame
-
-    @staticmethod
-    def join(shares: Sequence["Tables"]) -> "Tables":
-        return Tables(
-            pl.concat([share.alerts for share in shares]),
-            pl.concat([share.status for share in shares]),
-            pl.concat([share.estimates for share in shares]),
-        )
-
-
-def alert_id(plan: str, pair: str, stratum: str, cycle: int, effect: str) -> str:
-    """Ledgers store these, so the recipe can never change. A stratum's letter case is no part."""
-    key = json.dumps([plan, pair, fold(stratum), cycle, effect])
-    return hashlib.sha256(key.encode()).hexdigest()[:20]
-
 
 @dataclass(frozen=True)
 class _Side:
@@ -62,81 +34,88 @@ class _Side:
 
     name: str
     design: EffectDesign
+    cases: Ints
     watched: WatchedEffect
+    settled_through: int
     provisional: Mask
 
+    @property
+    def decided(self) -> Mask:
+        """At its horizon an effect is still being monitored while late reports may come."""
+        return self.watched.alerted | (self.watched.stopped & ~self.provisional)
 
-def monitor_pairs(
+
+def watch_streams(
     plan: Plan,
     designs: Mapping[str, PairDesign],
     cohort: Cohort,
     streams: Mapping[str, PairStreams],
     as_of: date,
 ) -> Tables:
-    """Test the pairs that `streams` holds, which may be any share of the plan's."""
-    alerts = Rows(cohort.strata, {n: t for n, t in FOUND_COLUMNS.items() if n != "alert_id"})
-    status = Rows(cohort.strata, columns_of(STATUS))
-    estimates = Rows(cohort.strata, columns_of(ESTIMATES))
-    notes: Sequence[str] = ("",)
-    for pair in (pair for pair in plan.pairs if pair.name in streams):
-        design, stream = designs[pair.name], streams[pair.name]
-        calendar = Calendar(cohort, stream, as_of)
-        watched = watch_blocks(design, stream.x, stream.y, stream.starts, stream.lengths)
-        # An alert record counts the partner too, so it is final only when both effects are.
-        longer = max(wait_days(plan, plan.effects[name]) for name in (pair.x, pair.y))
-        sides = {}
-        for key, name in (("x", pair.x), ("y", pair.y)):
-            own: WatchedEffect = getattr(watched, key)
-            wait = np.where(own.alerted, longer, wait_days(plan, plan.effects[name]))
-            side = _Side(name, getattr(design, key), own, calendar.provisional(own.subjects, wait))
-            sides[key] = side
-            labels = {"pair": pair.name, "effect": name, "basis": plan.basis, "against": "rate"}
-            status.add(labels, **_status(side))
-            if own.alerted.any():
-                found = _alerts(side, watched.subjects, calendar)
-                alerts.add(labels | {"plan": plan.name, "level": LEVEL}, **found)
-        pair_provisional = calendar.provisional(watched.subjects, longer)
-        for batch in estimate_blocks(design, watched, LEVEL):
-            about = sides.get(batch.effect or "")
-            provisional = (
-                about.provisional if about and batch.at != "pair_stop" else pair_provisional
-            )
-            notes = batch.notes
-            estimates.add(
-                {
-                    "pair": pair.name,
-                    "at": batch.at,
-                    "quantity": batch.quantity,
-                    "effect": about.name if about else None,
-                    "method": batch.method,
-                    "level": batch.level,
-                    "basis": plan.basis,
-                    "against": "rate",
-                },
-                block=batch.blocks,
-                subjects=batch.subjects,
-                cases=batch.cases,
-                estimate=batch.estimate,
-                lower=batch.lower,
-                upper=batch.upper,
-                provisional=provisional[batch.blocks],
-                note=batch.note,
-            )
-        alerts.close_pair(stream, then_by="subjects")
-        status.close_pair(stream)
-        estimates.close_pair(stream)
-    return Tables(
-        _with_ids(alerts.frame()),
-        status.frame(state=STATES),
-        estimates.frame(note=[note or None for note in notes]),
+    """Test the pairs that `designs` holds."""
+    rows = TableRows(cohort.strata)
+    for pair in (pair for pair in plan.pairs if pair.name in designs):
+        calendar = Calendar(cohort, streams[pair.name])
+        _add_pair(rows, plan, pair, designs[pair.name], calendar, as_of)
+        rows.close_pair(first_alert="subjects")
+    return rows.tables()
+
+
+def _add_pair(
+    rows: TableRows, plan: Plan, pair: Pair, design: PairDesign, calendar: Calendar, as_of: date
+) -> None:
+    stream = calendar.streams
+    watched = watch_blocks(design, stream.x, stream.y, stream.starts, stream.lengths)
+    settled = {name: settled_through(plan, plan.effects[name], as_of) for name in pair.effects}
+    # An alert record counts the partner too, so it is final only when both effects are.
+    both = min(settled.values())
+    labels = {"pair": pair.name, "basis": plan.basis, "against": "rate"}
+    sides = {}
+    for key, name in (("x", pair.x), ("y", pair.y)):
+        own: WatchedEffect = getattr(watched, key)
+        late = calendar.provisional(own.subjects, np.where(own.alerted, both, settled[name]))
+        side = _Side(name, getattr(design, key), getattr(stream, key), own, settled[name], late)
+        sides[key] = side
+        rows.status.add(labels | {"effect": name}, **stream.places(slice(None)), **_status(side))
+        if own.alerted.any():
+            found = _alerts(side, watched.subjects, calendar)
+            rows.alerts.add(labels | {"effect": name, "plan": plan.name, "level": LEVEL}, **found)
+
+    def add(batch: EstimateBatch, provisional: Mask) -> None:
+        effect = sides[batch.effect].name if batch.effect else None
+        places = stream.places(batch.blocks)
+        rows.add_batch(
+            labels | {"effect": effect}, batch, **places, provisional=provisional[batch.blocks]
+        )
+
+    stops = estimate_blocks(design, watched, LEVEL)
+    pair_provisional = calendar.provisional(watched.subjects, both)
+    for batch in (batch for batch in stops if batch.at == "pair_stop"):
+        add(batch, pair_provisional)
+    for key, side in sides.items():
+        for batch in (b for b in stops if b.at == "effect_stop" and b.effect == key):
+            add(batch, side.provisional)
+        if not side.decided.all():
+            add(_running(key, side, calendar), side.provisional)
+
+
+def _running(key: str, side: _Side, calendar: Calendar) -> EstimateBatch:
+    """On settled subjects alone: those whose windows are open would pull the rate down."""
+    settled = calendar.settled(side.watched.subjects, side.settled_through)
+    blocks = np.flatnonzero(~side.decided & (settled > 0))
+    starts, subjects = calendar.streams.starts[blocks], settled[blocks]
+    cases = count_between(side.cases, starts, starts + subjects)
+    values = (cases / subjects, *anytime_interval(side.design, subjects, cases, LEVEL))
+    note = np.zeros(len(blocks), np.uint8)
+    return EstimateBatch(
+        "running", "rate", "anytime", key, LEVEL, blocks, subjects, cases, *values, note
     )
 
 
 def _status(side: _Side) -> dict[str, NDArray[Any]]:
     own, blocks = side.watched, len(side.provisional)
-    cleared = np.where(own.stopped & ~side.provisional, STATES.index("no_alert"), 0)
+    cleared = np.where(side.decided, STATES.index("no_alert"), STATES.index("monitoring"))
     return {
-        "block": np.arange(blocks),
         "state": np.where(own.alerted, STATES.index("alert"), cleared),
         "subjects": own.subjects,
         "cases": own.cases,
@@ -161,7 +140,7 @@ def _alerts(side: _Side, pair_stops: Ints, calendar: Calendar) -> dict[str, NDAr
     ratio = log_relative_risk(cases, partner, both, LEVEL)
     days = calendar.days(own.subjects)
     return {
-        "block": block,
+        **calendar.streams.places(block),
         "stops_pair": subjects == pair_stops[block],
         "subjects": subjects,
         "cases": cases,
@@ -182,9 +161,3 @@ def _alerts(side: _Side, pair_stops: Ints, calendar: Calendar) -> dict[str, NDAr
         "relative_risk_lower": ratio[1],
         "relative_risk_upper": ratio[2],
     }
-
-
-def _with_ids(alerts: pl.DataFrame) -> pl.DataFrame:
-    keys = alerts.select("plan", "pair", "stratum", "cycle", "effect").iter_rows()
-    ids = pl.Series("alert_id", [alert_id(*key) for key in keys], pl.String)
-    return alerts.insert_column(0, ids)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints
+from pipelines.monitor.lasting_pair import Design
 from schemas.plan import Pair, Plan
 from sequential_core import PairDesign
 
@@ -46,22 +47,45 @@ class PairStreams:
         kept_before = self.left_out - np.arange(1, len(self.left_out) + 1)
         return positions + np.searchsorted(kept_before, positions)
 
+    def on_line(self, positions: Ints) -> Ints:
+        """For positions in the cohort, how many subjects this line has up to there."""
+        return _on_line(positions, self.left_out)
 
-def pair_all(
-    plan: Plan, designs: Mapping[str, PairDesign], cohort: Cohort
-) -> dict[str, PairStreams]:
-    """The streams of each pair that `designs` holds, which may be any share of the plan's."""
-    pairs = (pair for pair in plan.pairs if pair.name in designs)
-    return {pair.name: _streams(cohort, pair, designs[pair.name].horizon) for pair in pairs}
+    def places(self, blocks: Ints | slice) -> dict[str, Ints]:
+        return {"stratum": self.stratum[blocks], "cycle": self.cycle[blocks]}
+
+
+def pair_all(plan: Plan, designs: Mapping[str, Design], cohort: Cohort) -> dict[str, PairStreams]:
+    """The streams of those among `designs` that run the paper's test; the lasting rule has none."""
+    return {
+        pair.name: _streams(cohort, pair, design.horizon)
+        for pair in plan.pairs
+        if isinstance(design := designs.get(pair.name), PairDesign)
+    }
+
+
+def answered(cohort: Cohort, x: str, y: str) -> tuple[Ints, Ints, Ints]:
+    """Each effect's cases among the subjects with an answer for both, and all the others."""
+    left_out = np.union1d(cohort.unknown.get(x, _NONE), cohort.unknown.get(y, _NONE))
+    if not len(left_out):
+        return cohort.cases[x], cohort.cases[y], left_out
+    x_cases, y_cases = (np.setdiff1d(cohort.cases[e], left_out, assume_unique=True) for e in (x, y))
+    return x_cases, y_cases, left_out
+
+
+def count_between(positions: Ints, starts: Ints, ends: Ints) -> Ints:
+    """How many of the sorted positions lie after each start, up to and including its end."""
+    return np.searchsorted(positions, ends, "right") - np.searchsorted(positions, starts, "right")
+
+
+def _on_line(positions: Ints, left_out: Ints) -> Ints:
+    return positions - np.searchsorted(left_out, positions, "right") if len(left_out) else positions
 
 
 def _streams(cohort: Cohort, pair: Pair, horizon: int) -> PairStreams:
     """Cut each stratum into cycles of `horizon` subjects; an empty stratum has one, empty."""
-    x, y, ends = cohort.cases[pair.x], cohort.cases[pair.y], cohort.ends
-    left_out = np.union1d(cohort.unknown.get(pair.x, _NONE), cohort.unknown.get(pair.y, _NONE))
-    if len(left_out):
-        x, y = (np.setdiff1d(cases, left_out, assume_unique=True) for cases in (x, y))
-        x, y, ends = (at - np.searchsorted(left_out, at, "right") for at in (x, y, ends))
+    x, y, left_out = answered(cohort, pair.x, pair.y)
+    x, y, ends = (_on_line(at, left_out) for at in (x, y, cohort.ends))
     sizes = np.diff(ends, prepend=0)
     cycles = np.maximum(-(-sizes // horizon), 1)
     if pair.cycles != "unlimited":

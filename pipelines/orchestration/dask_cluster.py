@@ -24,9 +24,9 @@ from pipelines.errors import InputError, PairwatchError
 from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import Loaded, load_source
 from pipelines.ingest.sources import Source, find_sources
-from pipelines.monitor.findings import Findings, conclude
-from pipelines.monitor.paper_test import Tables, monitor_pairs
+from pipelines.monitor.findings import Findings, conclude, monitor_pairs
 from pipelines.monitor.streams import PairStreams
+from pipelines.monitor.tables import Tables
 from pipelines.orchestration import dask_jobs
 from pipelines.orchestration.conductor import step_task
 from pipelines.report.sentences import counted
@@ -89,13 +89,14 @@ class Cluster:
         plan, cohort_file = run.plan, self._scratch / "cohort"
         dask_jobs.save(cohort_file, cohort)
         names = [pair.name for pair in plan.pairs]
-        groups = shares(names, [len(streams[name].starts) + 1 for name in names], self._most_jobs())
+        weights = [len(streams[n].starts if n in streams else cohort.strata) + 1 for n in names]
+        groups = shares(names, weights, self._most_jobs())
         designs = [{name: run.designs[name] for name in group} for group in groups]
         work = [
             functools.partial(dask_jobs.monitor, plan, d, cohort_file, run.as_of) for d in designs
         ]
         tables = [
-            done or monitor_pairs(plan, own, cohort, {n: streams[n] for n in own}, run.as_of)
+            done or monitor_pairs(plan, own, cohort, streams, run.as_of)
             for own, done in zip(designs, self._spread("monitor", "Testing", work), strict=True)
         ]
         return conclude(plan, run.designs, cohort, streams, Tables.join(tables), run.as_of)

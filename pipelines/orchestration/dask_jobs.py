@@ -25,12 +25,13 @@ from pipelines.ingest.cache import Cache, entry_key
 from pipelines.ingest.loading import load_source
 from pipelines.ingest.parts import InputFile
 from pipelines.ingest.sources import Source
-from pipelines.monitor.paper_test import Tables, monitor_pairs
+from pipelines.monitor.findings import monitor_pairs
+from pipelines.monitor.lasting_pair import Design
 from pipelines.monitor.streams import pair_all
+from pipelines.monitor.tables import Tables
 from pipelines.orchestration.errors import guarded
 from pipelines.orchestration.server import drain
 from schemas.plan import Plan
-from sequential_core import PairDesign
 
 Stamp = list[tuple[int, int]]
 
@@ -100,7 +101,7 @@ def stage(batch: Sequence[tuple[Source, Stamp]], cache: Cache, scratch: Cache) -
     return staged
 
 
-def monitor(plan: Plan, share: Mapping[str, PairDesign], cohort_file: Path, as_of: date) -> Tables:
+def monitor(plan: Plan, share: Mapping[str, Design], cohort_file: Path, as_of: date) -> Tables:
     cohort = load(cohort_file)
     return monitor_pairs(plan, share, cohort, pair_all(plan, share, cohort), as_of)
 

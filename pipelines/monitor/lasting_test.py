@@ -1,0 +1,134 @@
+"""Running pairs through the lasting rule, and laying the results out as the published tables."""
+
+import functools
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+
+from pipelines.cohort.cohort import Cohort, Ints
+from pipelines.cohort.sorting import Mask
+from pipelines.monitor.baselines import day_table
+from pipelines.monitor.lasting_effect import Columns, WatchedDays, watch_effect
+from pipelines.monitor.lasting_pair import LastingEffect, LastingPair
+from pipelines.monitor.streams import answered, count_between
+from pipelines.monitor.tables import LEVEL, TableRows, Tables
+from schemas.outputs import STATES
+from schemas.plan import Plan
+from sequential_core.estimates import joint_estimates, log_relative_risk
+
+_UNBOUNDED = "no upper end: there is no case in the comparison yet"
+_NEVER = np.iinfo(np.int64).max
+
+
+def watch_pairs(
+    plan: Plan, designs: Mapping[str, LastingPair], cohort: Cohort, as_of: date
+) -> Tables:
+    """Test these pairs. Each effect has cycles of its own, and is not held up by its partner."""
+
+    @functools.cache
+    def watch(effect: LastingEffect) -> WatchedDays:
+        return watch_effect(effect, day_table(plan, effect.name, cohort, as_of))
+
+    rows = TableRows(cohort.strata)
+    for name, design in designs.items():
+        _add_pair(rows, plan, name, {effect: watch(effect) for effect in design.effects}, cohort)
+        rows.close_pair(first_alert="crossed_on")
+    return rows.tables()
+
+
+def _add_pair(
+    rows: TableRows,
+    plan: Plan,
+    pair: str,
+    sides: Mapping[LastingEffect, WatchedDays],
+    cohort: Cohort,
+) -> None:
+    # An alert's record tells of the partner too, so it is final only when both effects are.
+    settled_through = min(watched.settled_through for watched in sides.values())
+    first_alerts = np.full(len(cohort.strata), _NEVER)
+    for watched in sides.values():
+        np.minimum.at(first_alerts, watched.alerts["stratum"], _crossed(watched))
+    names = [effect.name for effect in sides]
+    # Only a flat rate has every effect count the same subjects on the same days.
+    comparable = len(sides) == 2 and all(effect.against == "rate" for effect in sides)
+    linked = not any(_counts_only(plan, name) for name in names)
+    described = np.zeros(len(cohort.strata), bool)
+
+    for effect, watched in sides.items():
+        labels = {"pair": pair, "basis": plan.basis, "against": effect.against}
+        own = labels | {"effect": effect.name}
+        crossed, strata = _crossed(watched), watched.alerts["stratum"]
+        provisional, leading = crossed > settled_through, crossed == first_alerts[strata]
+        states = watched.status["provisional"].copy()
+        states[watched.status["state"] == STATES.index("alert")] = provisional
+        rows.status.add(own, **watched.status | {"provisional": states})
+        _add_estimates(rows, own, effect, watched)
+        if not len(crossed):
+            continue
+        alerts = watched.alerts | {"provisional": provisional, "stops_pair": leading}
+        if comparable:
+            overlap = _Overlap(cohort, names, watched)
+            alerts |= overlap.for_alerts(names.index(effect.name), linked=linked)
+            if linked:
+                fresh = leading & ~described[strata]
+                described[strata[fresh]] = True
+                overlap.add_estimates(rows, labels, fresh, alerts)
+        rows.alerts.add(own | {"plan": plan.name, "level": LEVEL}, **alerts)
+
+
+def _crossed(watched: WatchedDays) -> Ints:
+    return watched.alerts["crossed_on"].astype(np.int64)
+
+
+def _counts_only(plan: Plan, name: str) -> bool:
+    """Whether the effect is a daily count, so that nobody knows who its cases were."""
+    return bool(plan.subjects and plan.subjects.count and plan.effects[name].column)
+
+
+def _add_estimates(
+    rows: TableRows, labels: dict[str, str], effect: LastingEffect, watched: WatchedDays
+) -> None:
+    quantity = "rate" if effect.against == "rate" else "ratio"
+    for at, columns in watched.estimates.items():
+        rows.estimates.add(
+            labels | {"at": at, "quantity": quantity, "method": "anytime", "level": LEVEL},
+            **columns,
+            note=rows.notes(("", _UNBOUNDED))[np.isnan(columns["upper"]).astype(np.uint8)],
+        )
+
+
+class _Overlap:
+    """Both effects among the subjects of each alert, from its cycle's start through its day."""
+
+    def __init__(self, cohort: Cohort, names: list[str], watched: WatchedDays) -> None:
+        starts = np.where(watched.first > 0, cohort.day_ends[watched.first - 1], 0)
+        ends = cohort.day_ends[watched.crossing]
+        count = functools.partial(count_between, starts=starts, ends=ends)
+        x, y, left_out = answered(cohort, *names)
+        self._subjects = ends - starts - count(left_out)
+        self._cases = count(x), count(y)
+        self._both = count(np.intersect1d(x, y, assume_unique=True))
+
+    def for_alerts(self, side: int, *, linked: bool) -> Columns:
+        own, partner = self._cases[side], self._cases[1 - side]
+        if not linked:
+            ratio = own / np.where(partner > 0, partner, np.nan)
+            return {"partner_cases": partner, "relative_risk": ratio}
+        ratio, lower, upper = log_relative_risk(own, partner, self._both, LEVEL)
+        return {
+            "partner_cases": partner,
+            "both_cases": self._both,
+            "relative_risk": ratio,
+            "relative_risk_lower": lower,
+            "relative_risk_upper": upper,
+        }
+
+    def add_estimates(
+        self, rows: TableRows, labels: dict[str, str], wanted: Mask, alerts: Columns
+    ) -> None:
+        at = np.flatnonzero(wanted & (self._subjects > 0))
+        counts = (count[at] for count in (self._subjects, *self._cases, self._both))
+        for batch in joint_estimates(at, *counts, level=LEVEL) if len(at) else ():
+            where = {name: alerts[name][at] for name in ("stratum", "cycle", "provisional")}
+            rows.add_batch(labels | {"effect": None}, batch, **where)

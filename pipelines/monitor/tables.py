@@ -1,0 +1,85 @@
+"""The result tables, and how either rule fills them."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pipelines.monitor.frame_builder import Rows
+from schemas.outputs import ESTIMATES, FOUND_COLUMNS, STATES, STATUS, columns_of
+from schemas.text import fold
+from sequential_core import EstimateBatch
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The results of some pairs, in the order of pair, stratum and cycle."""
+
+    alerts: pl.DataFrame
+    status: pl.DataFrame
+    estimates: pl.DataFrame
+
+    @staticmethod
+    def join(shares: Sequence["Tables"]) -> "Tables":
+        return Tables(
+            pl.concat([share.alerts for share in shares]),
+            pl.concat([share.status for share in shares]),
+            pl.concat([share.estimates for share in shares]),
+        )
+
+    def in_order(self, pairs: Sequence[str]) -> "Tables":
+        rank = pl.col("pair").cast(pl.Enum(pairs))
+        tables = (self.alerts, self.status, self.estimates)
+        return Tables(*(table.sort(rank, maintain_order=True) for table in tables))
+
+
+class TableRows:
+    """The rows of all three tables, for pairs under one rule."""
+
+    def __init__(self, strata: Sequence[str]) -> None:
+        self.alerts = Rows(strata, {n: t for n, t in FOUND_COLUMNS.items() if n != "alert_id"})
+        self.status = Rows(strata, columns_of(STATUS))
+        self.estimates = Rows(strata, columns_of(ESTIMATES))
+        self._notes = {"": 0}
+
+    def notes(self, texts: Sequence[str]) -> NDArray[np.uint8]:
+        """The number that stands for each of these in an estimate's `note`."""
+        return np.array([self._notes.setdefault(t, len(self._notes)) for t in texts], np.uint8)
+
+    def add_batch(
+        self, labels: Mapping[str, Any], batch: EstimateBatch, **arrays: NDArray[Any]
+    ) -> None:
+        """Estimates from the statistics; `arrays` are `stratum`, `cycle` and `provisional`."""
+        kind = {key: getattr(batch, key) for key in ("at", "quantity", "method", "level")}
+        for key in ("subjects", "cases", "estimate", "lower", "upper"):
+            arrays[key] = getattr(batch, key)
+        self.estimates.add({**labels, **kind}, **arrays, note=self.notes(batch.notes)[batch.note])
+
+    def close_pair(self, first_alert: str) -> None:
+        """Within a cycle, alerts are put in order of the column `first_alert`."""
+        self.alerts.close_pair(first_alert)
+        self.status.close_pair()
+        self.estimates.close_pair()
+
+    def tables(self) -> Tables:
+        alerts = self.alerts.frame()
+        keys = alerts.select("plan", "pair", "stratum", "cycle", "effect").iter_rows()
+        ids = pl.Series("alert_id", [alert_id(*key) for key in keys], pl.String)
+        return Tables(
+            alerts.insert_column(0, ids),
+            self.status.frame(state=STATES),
+            self.estimates.frame(note=[note or None for note in self._notes]),
+        )
+
+
+def alert_id(plan: str, pair: str, stratum: str, cycle: int, effect: str) -> str:
+    """Ledgers store these, so the recipe can never change. A stratum's letter case is no part."""
+    key = json.dumps([plan, pair, fold(stratum), cycle, effect])
+    return hashlib.sha256(key.encode()).hexdigest()[:20]
