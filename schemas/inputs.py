@@ -1,4 +1,4 @@
-"""What a row of a line list must satisfy once its cells are parsed.
+"""What a row of an input table must satisfy once its cells are parsed.
 
 A cell that cannot be parsed arrives as a null, with a true in `unread:COLUMN`, so that it is never
 taken for a blank. Each check is named for the reason that rejected.csv gives.
@@ -45,6 +45,33 @@ _COLUMNS: dict[str, tuple[Any, tuple[_Rule, ...]]] = {
         ),
     ),
     "flag": (pl.Boolean, ()),
+    "cases": (
+        pl.Int64,
+        (
+            ('cases are missing; if a blank means none, set blank = "no"', pl.Expr.is_not_null),
+            ("cases are negative or too many", lambda cases: cases.is_between(0, MOST_DOSES)),
+        ),
+    ),
+    "until": (
+        pl.Date,
+        (_PLAUSIBLE, ("follow-up ends before the dose", lambda last: last >= pl.col("date"))),
+    ),
+    "control": (pl.Boolean, ()),
+    "trait": (pl.Categorical, ()),
+    "effect": (pl.Categorical, (("effect is missing", lambda name: name != ""),)),
+    "rate": (
+        pl.Float64,
+        (
+            ("rate is missing", pl.Expr.is_not_null),
+            ("rate is negative or infinite", lambda rate: (rate >= 0) & rate.is_finite()),
+        ),
+    ),
+    "report": (
+        pl.String,
+        (("report id is missing", lambda text: text.is_not_null() | pl.col("terms").is_null()),),
+    ),
+    "meets": (pl.Boolean, ()),
+    "onset_day": (pl.Int32, ()),
     "terms": (pl.Categorical, ()),
     "onset_first": (pl.Date, (_PLAUSIBLE,)),
     "onset_last": (
@@ -68,7 +95,7 @@ def _check(rule: _Rule, filtered: bool) -> pa.Check:
 
 @lru_cache(maxsize=64)
 def line_list(columns: tuple[str, ...]) -> pa.DataFrameSchema:
-    """The schema of a subjects or events table with these columns.
+    """The schema of a table of subjects, events or background rates with these columns.
 
     A row that `where` leaves out (`kept` is false) passes whatever its other cells hold.
     """

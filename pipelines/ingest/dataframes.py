@@ -25,7 +25,8 @@ def take_frame(plan: Plan, role: Role, frame: object) -> Part:
     if frame.columns.map(str).has_duplicates:
         raise InputError(f"Two columns of `{role}` have the same name. Rename one.")
     # The other columns keep only their names, for messages; their types may be anything.
-    used = set(map(fold, settings_for(plan, role).columns))
+    request = settings_for(plan, role).request
+    used = set(map(fold, (*request.columns, *request.optional)))
     unused = pl.repeat(None, len(frame), eager=True)
     columns = {
         str(name): _column(values) if fold(str(name)) in used else unused

@@ -36,6 +36,24 @@ def trait_column(column: str) -> str:
 
 
 @dataclass(frozen=True)
+class ConditionCount:
+    """What one column of one `where` kept, taken alone."""
+
+    section: str
+    """Whose `where` it is, such as "[subjects]" or "[effects.fever]"."""
+    column: str
+    """As the plan spells it; "" stands for all the columns of a `where` that has several."""
+    condition: str
+    """For people to read, such as "min 65"."""
+    rows: int
+    kept: int
+    unjudged: int = 0
+    """Rows that were left out only because a range could not judge their cell."""
+    values: tuple[str, ...] = ()
+    """The plan's values that were found, and some of the column's others; not to be published."""
+
+
+@dataclass(frozen=True)
 class Part:
     """One file's share of one table. Every row of the file is in `rows` or in `rejected`.
 
@@ -49,6 +67,7 @@ class Part:
     | reported | Date | both | when the row became known; null means from the start |
     | version | Float64 | both | higher supersedes lower; never null where `kept` |
     | kept | Boolean | both | whether `where` holds; absent means that it does for all |
+    | left_out | Categorical | both | a preset's own reason why `kept` is false; else null |
     | stratum | Categorical | both | tidied values joined by JOIN; a blank value is "" |
     | count | Int64 | subjects | daily totals |
     | exposed | Date | subjects | where windows start, if not at `date`; null is unknown |
@@ -58,7 +77,7 @@ class Part:
     | control | Boolean | subjects | whether `where` in [control] holds |
     | trait:COLUMN | Categorical | all | a column to match or describe by; a blank is "" |
     | effect, rate | Categorical, Float64 | background | as the table has them |
-    | report | String | events | the report's own id |
+    | report | String | events | the report's own id; null only on a row with no terms |
     | meets:EFFECT | Boolean | events | whether the effect's own `where` holds |
     | onset_day | Int32 | events | days from exposure, which is day 0; null if missing |
     | terms | Categorical | events | always; tidied terms joined by JOIN; null if none |
@@ -78,6 +97,7 @@ class Part:
     where_values: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each `where` column, as the plan spells it: the values that matched, and some others."""
     notices: tuple[Notice, ...] = ()
+    conditions: tuple[ConditionCount, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,27 @@ from pipelines.ingest.cells.yes_no import Question
 from pipelines.ingest.formats.paths import locate
 from pipelines.ingest.formats.raw_table import Request
 from pipelines.ingest.parts import Role
+from pipelines.ingest.where import Clauses, spelled_values
 from schemas.conditions import listed
 from schemas.plan import Plan
-from schemas.sources import Events, Subjects
+from schemas.sources import Events, Location, Source, Subjects
 from schemas.text import fold
+
+NOT_EVENTS = {
+    f"{domain}{name}": value
+    for domain in ("AE", "CE", "MH", "HO")
+    for name, value in (("OCCUR", ("N", "No")), ("STAT", ("NOT DONE",)))
+}
+"""CDISC's marks on a row that asks about an event: it did not occur, or nobody asked."""
+
+
+@dataclass(frozen=True)
+class EffectWhere:
+    """An effect's own `where`, and the terms of the rows that it chooses among."""
+
+    effect: str
+    where: Clauses
+    terms: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -24,7 +41,7 @@ class Shared:
     version: str | None
     reported: str | None
     date_order: str | None
-    where: tuple[tuple[str, tuple[str, ...]], ...]
+    where: Clauses
     apart: bool
     """Whether the two `where` keys give each table rows of its own."""
     one_file: bool
@@ -39,7 +56,7 @@ class ReadSettings:
     date: str | None = None
     reported: str | None = None
     version: str | None = None
-    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    where: Clauses = ()
     strata: tuple[str, ...] = ()
     count: str | None = None
     questions: tuple[Question, ...] = ()
@@ -52,13 +69,36 @@ class ReadSettings:
     encoding: str | None = None
     date_order: str | None = None
     shared: Shared | None = None
+    names: tuple[str, ...] = ()
+    """The plan's `columns`, for a file with no header."""
+    each_dose: bool = False
+    until: str | None = None
+    control: Clauses = ()
+    traits: tuple[str, ...] = ()
+    optional_traits: tuple[str, ...] = ()
+    """Those of daily totals, which their events may have too."""
+    report_id: str | None = None
+    onset_day: str | None = None
+    study_day: bool = False
+    """Whether `onset_day` counts from 1, with no day 0."""
+    effect_wheres: tuple[EffectWhere, ...] = ()
+    effect: str | None = None
+    rate: str | None = None
+
+    @property
+    def clauses(self) -> Clauses:
+        """Those of every `where` that is judged on this table."""
+        own = (clause for effect in self.effect_wheres for clause in effect.where)
+        return (*self.where, *self.control, *own)
 
     @property
     def columns(self) -> tuple[str, ...]:
         named = (
             *(self.id, self.date, self.reported, self.version, self.count, self.onset),
-            *(column for column, _ in self.where),
+            *(self.until, self.report_id, self.onset_day, self.effect, self.rate),
+            *(column for column, _ in self.clauses),
             *self.strata,
+            *self.traits,
             *(question.column for question in self.questions),
             *self.term,
         )
@@ -68,18 +108,19 @@ class ReadSettings:
     def request(self) -> Request:
         words = (
             *self.watched_terms,
-            *(value for _, values in self.where for value in values),
+            *(value for _, wanted in self.clauses for value in spelled_values(wanted)),
             *(word for q in self.questions for word in (*q.yes, *q.no, *q.unknown)),
         )
         shared = self.shared
         optional = (shared.version, shared.reported, *dict(shared.where)) if shared else ()
+        marks = NOT_EVENTS if self.role == "events" else ()
         return Request(
             self.columns,
-            tuple(filter(None, optional)),
+            tuple(filter(None, (*optional, *self.optional_traits, *marks))),
             self.sheet,
             self.encoding,
             words,
-            ids=(self.id or "",),
+            ids=(self.id or "", self.report_id or ""),
             others=bool(self.count),
         )
 
@@ -99,8 +140,11 @@ class ReadSettings:
 
 
 def same_files(plan: Plan) -> bool:
-    """Whether [subjects] and [events] name the same files, and no different part of them."""
+    """Whether [subjects] and [events] name the same query, or the same part of the same files."""
     subjects, events = plan.subjects, plan.events
+    if subjects and events and subjects.query:
+        keys = ("database", "database_env", "query")
+        return all(getattr(subjects, key) == getattr(events, key) for key in keys)
     if not (subjects and events and subjects.path):
         return False
     ours, theirs = ({locate(path, plan.home) for path in t.path} for t in (subjects, events))
@@ -120,44 +164,95 @@ def _shared(plan: Plan) -> Shared | None:
         None if events.version else subjects.version,
         None if events.reported else subjects.reported,
         events.date_order or subjects.date_order or plan.date_order,
-        tuple(item for item in listed(subjects.where).items() if fold(item[0]) not in own),
+        tuple(c for c in subjects.where.items() if fold(c[0]) not in map(fold, events.where)),
         apart=any(
             fold(column) in own and own[fold(column)].isdisjoint(map(match_key, values))
             for column, values in listed(subjects.where).items()
         ),
-        one_file=len(events.path) == 1 and not glob.has_magic(events.path[0]),
+        one_file=len(events.path) <= 1 and not any(map(glob.has_magic, events.path)),
     )
     return shared if shared.version or shared.reported or shared.where else None
 
 
 def settings_for(plan: Plan, role: Role) -> ReadSettings:
-    table = plan.subjects if role == "subjects" else plan.events
-    if table is None:
-        raise ValueError(f"the plan has no [{role}]")
-    subjects = table if isinstance(table, Subjects) else None
-    events = table if isinstance(table, Events) else None
-    effects = sorted(plan.watched.items())
+    """How to read one of a resolved plan's tables."""
+    if role == "subjects" and plan.subjects:
+        return _subjects(plan, plan.subjects)
+    if role == "events" and plan.events:
+        return _events(plan, plan.events)
+    if role == "background" and (rates := plan.background):
+        return replace(
+            location_settings(plan, role, rates),
+            effect=rates.effect,
+            rate=rates.rate,
+            traits=tuple(rates.match),
+        )
+    raise ValueError(f"the plan has no [{role}]")
+
+
+def location_settings(plan: Plan, role: Role, table: Location) -> ReadSettings:
+    """The keys that every table has."""
     return ReadSettings(
         role,
-        table.id,
-        table.date,
-        table.reported,
-        table.version,
-        tuple(listed(table.where).items()),
-        table.strata,
-        count=subjects.count if subjects else None,
-        questions=tuple(
-            Question(name, e.column, e.blank == "no", e.yes, e.no, e.unknown)
-            for name, e in effects
-            if e.column and subjects
-        ),
-        term=events.term if events else (),
-        onset=events.onset if events else None,
-        separator=events.separator if events else None,
-        watched_terms=tuple(sorted({t for _, e in effects for t in e.terms})) if events else (),
+        where=tuple(table.where.items()),
+        names=table.columns,
         member=table.member,
         sheet=table.sheet,
         encoding=table.encoding,
         date_order=table.date_order or plan.date_order,
-        shared=_shared(plan) if events else None,
     )
+
+
+def _line_list(plan: Plan, role: Role, table: Source) -> ReadSettings:
+    return replace(
+        location_settings(plan, role, table),
+        id=table.id,
+        date=table.date,
+        reported=table.reported,
+        version=table.version,
+        strata=table.strata,
+    )
+
+
+def _subjects(plan: Plan, subjects: Subjects) -> ReadSettings:
+    return replace(
+        _line_list(plan, "subjects", subjects),
+        count=subjects.count,
+        questions=tuple(
+            Question(name, e.column, e.blank == "no", e.yes, e.no, e.unknown)
+            for name, e in sorted(plan.watched.items())
+            if e.column
+        ),
+        each_dose=subjects.doses == "each",
+        until=subjects.until,
+        control=tuple(plan.control.where.items()) if plan.control else (),
+        traits=_traits(plan),
+    )
+
+
+def _events(plan: Plan, events: Events) -> ReadSettings:
+    effects = sorted(plan.watched.items())
+    return replace(
+        _line_list(plan, "events", events),
+        term=events.term,
+        separator=events.separator,
+        watched_terms=tuple(sorted({term for _, e in effects for term in e.terms})),
+        onset=events.onset,
+        onset_day=events.onset_day or events.study_day,
+        study_day=bool(events.study_day),
+        report_id=events.report_id,
+        effect_wheres=tuple(
+            EffectWhere(name, tuple(e.where.items()), e.terms) for name, e in effects if e.where
+        ),
+        optional_traits=_traits(plan) if plan.subjects and plan.subjects.count else (),
+        shared=_shared(plan),
+    )
+
+
+def _traits(plan: Plan) -> tuple[str, ...]:
+    named = (
+        *(plan.subjects.describe if plan.subjects else ()),
+        *(plan.control.match if plan.control else ()),
+        *(plan.background.match.values() if plan.background else ()),
+    )
+    return tuple({fold(column): column for column in named}.values())

@@ -6,9 +6,15 @@ from dataclasses import replace
 import polars as pl
 
 from pipelines.errors import InputError
-from pipelines.ingest.cells.dates import parse_dates
-from pipelines.ingest.cells.numbers import parse_counts, parse_versions
-from pipelines.ingest.cells.terms import parse_terms
+from pipelines.ingest import where
+from pipelines.ingest.cells.dates import Calendar, parse_dates
+from pipelines.ingest.cells.numbers import (
+    parse_counts,
+    parse_day_numbers,
+    parse_rates,
+    parse_versions,
+)
+from pipelines.ingest.cells.terms import parse_terms, rows_with_terms
 from pipelines.ingest.cells.text import (
     Parsed,
     as_text,
@@ -22,14 +28,18 @@ from pipelines.ingest.cells.text import (
 from pipelines.ingest.cells.yes_no import parse_answers
 from pipelines.ingest.formats import limits
 from pipelines.ingest.formats.raw_table import RawTable, rejected_lines
-from pipelines.ingest.parts import JOIN, Part, flag_column
-from pipelines.ingest.settings import ReadSettings
-from pipelines.ingest.warnings import subtotals, unshared_keys
+from pipelines.ingest.parts import JOIN, Part, cases_column, flag_column, meets_column, trait_column
+from pipelines.ingest.settings import NOT_EVENTS, ReadSettings
+from pipelines.ingest.warnings import empty_rows, subtotals, unshared_keys
+from pipelines.ingest.where import date_columns
 from pipelines.warnings import Notice
-from schemas.inputs import UNREAD, failures
+from schemas.conditions import Condition
+from schemas.inputs import LAST_DAY, UNREAD, failures
 from schemas.text import fold, tidy
 
 _OTHER_VALUES = 200
+_Columns = dict[str, tuple[str, Parsed]]
+"""For each column of a part, the user's column that it came from, and its values."""
 
 
 def build_part(
@@ -43,57 +53,109 @@ def build_part(
     _check_lengths(table)
     if eligible is None and not extra:
         table = _without_furniture(table)
+    dated = (settings.date, settings.reported, settings.onset, settings.until)
     days = parse_dates(
-        table, filter(None, (settings.date, settings.reported, settings.onset)), settings.date_order
+        table, (*filter(None, dated), *date_columns(settings.clauses)), settings.date_order
     )
-    notices = [*table.notices, *days.notices]
-    if table.empty_rows and set(settings.columns) <= {
-        q.column for q in settings.questions if q.blank_is_no
-    }:
-        text = (
-            f"{table.file}: {table.empty_rows:,} empty row(s) were not counted. If they are "
-            "subjects with no effect, every rate is too high: add a column that numbers the rows."
-        )
-        notices.append(Notice("empty-rows", "unwatched", text))
-    parsed: dict[str, tuple[str, Parsed]] = {}
-    if settings.id:
-        parsed["id"] = settings.id, parse_ids(table[settings.id], "sheet" in table.understood)
-    if settings.date:
-        parsed["date"] = settings.date, days.columns[settings.date].exact()
-    if settings.reported:
-        parsed["reported"] = settings.reported, days.columns[settings.reported].last()
-    if settings.version:
-        parsed["version"] = settings.version, parse_versions(table[settings.version])
-    if settings.count:
-        parsed["count"] = settings.count, parse_counts(table[settings.count], table.typed_numbers)
-    for question in settings.questions:
-        answers = parse_answers(table[question.column], question)
-        parsed[flag_column(question.effect)] = question.column, answers
-    if settings.onset:
-        parsed["onset_first"] = settings.onset, days.columns[settings.onset].first()
-        parsed["onset_last"] = settings.onset, Parsed(days.columns[settings.onset].last().values)
-
+    notices = [*table.notices, *days.notices, *empty_rows(table, settings)]
+    understood = table.understood | ({"date order": days.order} if days.order else {})
+    parsed = _parse(table, settings, days)
     columns = {"row": table.rows} | {name: cells.values for name, (_, cells) in parsed.items()}
-    kept, where_values = match_where(table, settings.where)
-    notices += near_misses(table.file, settings.where, where_values)
-    if eligible is not None:
-        kept = eligible if kept is None else kept & eligible
+
+    if (occurred := _occurred(table, settings)) is not None:
+        eligible = occurred if eligible is None else eligible & occurred
+        understood["marked as no event"] = f"{(~occurred).sum():,} left out, by --OCCUR or --STAT"
+    matches = [
+        where.match_where(table, settings.where, f"[{settings.role}]", days=days, among=eligible)
+    ]
+    kept = _both(matches[0].kept, eligible)
     if kept is not None:
         columns["kept"] = kept
     if settings.strata:
-        columns["stratum"] = _strata(table, settings.strata)
+        columns["stratum"] = _labels(table, settings.strata)
+    for trait in (*settings.traits, *(c for c in settings.optional_traits if c in table)):
+        columns[trait_column(trait)] = _labels(table, [trait])
+    if settings.control:
+        matches.append(
+            where.match_where(table, settings.control, "[control]", days=days, among=kept)
+        )
+        columns["control"] = matches[-1].holds
     if settings.role == "events":
         columns["terms"], said = parse_terms(
             table, settings.term, settings.separator, settings.watched_terms
         )
         notices += said
+    for own in settings.effect_wheres:
+        among = _both(kept, rows_with_terms(columns["terms"], own.terms))
+        section = f"[effects.{own.effect}]"
+        matches.append(where.match_where(table, own.where, section, days=days, among=among))
+        columns[meets_column(own.effect)] = matches[-1].holds
+
     rows, rejected = _split(table, pl.DataFrame(columns), parsed, extra)
+    notices += [notice for match in matches for notice in match.notices]
     if settings.count:
         notices += subtotals(table, settings, rows)
     if settings.shared:
         notices += unshared_keys(table, settings, rows)
-    understood = table.understood | ({"date order": days.order} if days.order else {})
-    return Part(settings.role, table.file, rows, rejected, understood, where_values, tuple(notices))
+    counts = tuple(count for match in matches for count in match.counts)
+    seen = {count.column: count.values for count in matches[0].counts if count.column}
+    return Part(settings.role, table.file, rows, rejected, understood, seen, tuple(notices), counts)
+
+
+def _parse(table: RawTable, settings: ReadSettings, days: Calendar) -> _Columns:
+    parsed: _Columns = {}
+    spreadsheet = "sheet" in table.understood
+    if column := settings.id:
+        parsed["id"] = column, parse_ids(table[column], spreadsheet)
+    if column := settings.date:
+        parsed["date"] = column, days.columns[column].exact()
+    if column := settings.reported:
+        parsed["reported"] = column, days.columns[column].last()
+    if column := settings.version:
+        parsed["version"] = column, parse_versions(table[column])
+    if column := settings.count:
+        parsed["count"] = column, parse_counts(table[column], table.typed_numbers)
+    for question in settings.questions:
+        column = question.column
+        if settings.count:
+            blank = 0 if question.blank_is_no else None
+            cases = parse_counts(table[column], table.typed_numbers, blank)
+            parsed[cases_column(question.effect)] = column, cases
+        else:
+            parsed[flag_column(question.effect)] = column, parse_answers(table[column], question)
+    if column := settings.until:
+        # Databases write 9999-12-31 for follow-up that goes on.
+        until = days.columns[column].last()
+        ended = until.values.set((until.values > LAST_DAY).fill_null(False), None)
+        parsed["until"] = column, replace(until, values=ended)
+    if column := settings.report_id:
+        parsed["report"] = column, parse_ids(table[column], spreadsheet)
+    if column := settings.onset:
+        parsed["onset_first"] = column, days.columns[column].first()
+        parsed["onset_last"] = column, Parsed(days.columns[column].last().values)
+    if column := settings.onset_day:
+        parsed["onset_day"] = column, parse_day_numbers(table[column], settings.study_day)
+    if column := settings.effect:
+        parsed["effect"] = column, Parsed(_labels(table, [column]))
+    if column := settings.rate:
+        parsed["rate"] = column, parse_rates(table[column], table)
+    return parsed
+
+
+def _both(first: pl.Series | None, second: pl.Series | None) -> pl.Series | None:
+    return second if first is None else first if second is None else first & second
+
+
+def _occurred(table: RawTable, settings: ReadSettings) -> pl.Series | None:
+    """The rows that CDISC does not mark as no event. A `where` on such a column has the say."""
+    named = {fold(column) for column, _ in settings.clauses}
+    marks = tuple(
+        (column, Condition.model_validate({"not": values}))
+        for column, values in NOT_EVENTS.items()
+        if settings.role == "events" and column in table and fold(column) not in named
+    )
+    occurred = where.match_where(table, marks).kept
+    return None if occurred is None or occurred.all() else occurred
 
 
 def match_where(
@@ -137,7 +199,8 @@ def near_misses(
             )
 
 
-def _strata(table: RawTable, names: Sequence[str]) -> pl.Series:
+def _labels(table: RawTable, names: Sequence[str]) -> pl.Series:
+    """The tidied values of some columns, joined."""
     found = (distinct(table[name]) for name in names)
     columns = [replace(cells, texts=list(map(value_label, cells.texts))) for cells in found]
     labels, codes = columns[0].texts, columns[0].codes
@@ -153,7 +216,7 @@ def _strata(table: RawTable, names: Sequence[str]) -> pl.Series:
 def _split(
     table: RawTable,
     rows: pl.DataFrame,
-    parsed: dict[str, tuple[str, Parsed]],
+    parsed: _Columns,
     extra: Sequence[pl.Series],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     unread = [

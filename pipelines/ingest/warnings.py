@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from pipelines.ingest.cells.text import distinct, likenesses, match_key
+from pipelines.ingest.cells.text import distinct, filled, likenesses
 from pipelines.ingest.formats.raw_table import TOTALS, RawTable
 from pipelines.ingest.settings import ReadSettings
+from pipelines.ingest.where import match_where
 from pipelines.warnings import Notice
 from schemas.text import fold
 
@@ -28,6 +29,18 @@ def alike_strata(column: str, values: Iterable[str]) -> Iterator[Notice]:
                     "them alike in the data.",
                 )
                 return
+
+
+def empty_rows(table: RawTable, settings: ReadSettings) -> Iterator[Notice]:
+    """In a table of nothing but ticks, a row with none is a subject."""
+    ticks = {question.column for question in settings.questions if question.blank_is_no}
+    if table.empty_rows and ticks.issuperset(settings.columns):
+        yield Notice(
+            "empty-rows",
+            "unwatched",
+            f"{table.file}: {table.empty_rows:,} empty row(s) were not counted. If they are "
+            "subjects with no effect, every rate is too high: add a column that numbers the rows.",
+        )
 
 
 def subtotals(table: RawTable, settings: ReadSettings, rows: pl.DataFrame) -> Iterator[Notice]:
@@ -58,18 +71,17 @@ def unshared_keys(table: RawTable, settings: ReadSettings, rows: pl.DataFrame) -
     events = rows.filter(pl.col("terms").is_not_null())
     events = events.filter("kept") if "kept" in events else events
     if settings.shared.version and not settings.version:
-        cells = distinct(table[settings.shared.version])
-        filled = cells.spread([bool(text.strip()) for text in cells.texts], pl.Boolean)
-        if events["row"].is_in(table.rows.filter(filled).implode()).any():
+        versioned = table.rows.filter(filled(table[settings.shared.version]))
+        if events["row"].is_in(versioned.implode()).any():
             yield Notice(
                 "version-on-subjects-only",
                 "data",
                 "`version` in [subjects] does not apply to the event rows of the same file, so "
                 "all their versions count. If only the highest should, give [events] `version`.",
             )
-    for column, values in settings.shared.where:
-        cells, wanted = distinct(table[column]), {"", *map(match_key, values)}
-        other = cells.spread([match_key(text) not in wanted for text in cells.texts], pl.Boolean)
+    for column, wanted in settings.shared.where:
+        match = match_where(table, ((column, wanted),), date_order=settings.shared.date_order)
+        other = ~match.holds & filled(table[column])
         left_out = pl.col("row").is_in(table.rows.filter(other).implode())
         doubtful = events.filter(left_out)
         if settings.shared.one_file and doubtful.height:

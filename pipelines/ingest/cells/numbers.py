@@ -1,11 +1,15 @@
-"""Daily totals and version numbers."""
+"""Numbers as people write them: totals, rates, days, ages and versions."""
 
+import math
 import re
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 
 import polars as pl
 
 from pipelines.ingest.cells.text import NOTHING, Parsed, distinct, narrow
+from pipelines.ingest.formats.raw_table import RawTable
+from schemas.section import CENTURY
 from schemas.text import fold
 
 _GROUPED = re.compile(
@@ -13,9 +17,128 @@ _GROUPED = re.compile(
 )
 _DECIMAL = re.compile(r"([+-]?[0-9]+)(?:([.,])([0-9]*))?", re.ASCII)
 _SCIENTIFIC = re.compile(r"[0-9](\.[0-9]+)?e\+?[0-9]{1,2}", re.ASCII)
+_PLAIN = r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?"
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?")
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}([ ,.'’])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)[.,][0-9]+)?")
+_EITHER = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_BAND = re.compile(r"(.+?) ?(?:-|to|\.\.) ?(<?) ?(.+)")
+_BELOW = re.compile(r"(<=|≤|<|under|less than) ?(.+)")
+_ABOVE = re.compile(r"(>=|≥|>|over) ?(.+)|(.+?) ?(?:\+|(?:and|or) (?:over|older|above|more))")
+_YEARS = re.compile(r"^age[ds]? | ?(?:years?|yrs?|y)\b(?: old)?")
+
+Span = tuple[float, float]
+"""The least and the most that a number could be."""
 
 
-def parse_counts(column: pl.Series, typed: bool) -> Parsed:
+def number_span(text: str, decimal: Collection[str] = ".") -> Span | None:
+    """A number, or a band such as 0-4, <10 or 80+, with both ends included.
+
+    `decimal` has the marks that are known to be decimal ones. With none, 1,234 could be either.
+    """
+    text = _YEARS.sub("", _normal(text))
+    if span := _readings(text, decimal):
+        return span
+    if (below := _BELOW.fullmatch(text)) and (span := _readings(below[2], decimal)):
+        return -math.inf, span[1] if below[1] in ("<=", "≤") else _under(span[1])
+    if (above := _ABOVE.fullmatch(text)) and (span := _readings(above[2] or above[3], decimal)):
+        return -_under(-span[0]) if above[1] in (">", "over") else span[0], math.inf
+    if band := _BAND.fullmatch(text):
+        low, high = _readings(band[1], decimal), _readings(band[3], decimal)
+        if low and high and low[0] <= high[1]:
+            return low[0], _under(high[1]) if band[2] else high[1]
+    return None
+
+
+def number_spans(texts: pl.Series, table: RawTable) -> tuple[pl.Series, pl.Series]:
+    """Both ends of `number_span` for all of a column's texts; null where there is no number."""
+    plain = texts.str.contains(f"^{_PLAIN}$")
+    low = texts.set(~plain, None).cast(pl.Float64)
+    odd = (~plain).arg_true()
+    if odd.is_empty():
+        return low, low
+    written = texts.gather(odd).to_list()
+    points = texts.filter(plain & texts.str.contains(".", literal=True)).head(1)
+    decimal = _decimal_marks(map(_normal, [*points, *written]), table)
+    spans = [number_span(text, decimal) or (None, None) for text in written]
+    first, last = (pl.Series(ends, dtype=pl.Float64) for ends in zip(*spans, strict=True))
+    return low.clone().scatter(odd, first), low.clone().scatter(odd, last)
+
+
+def parse_rates(column: pl.Series, table: RawTable) -> Parsed:
+    """A cell that is no one number, such as a suppressed <5, is a fault and never a zero."""
+    if column.dtype.is_numeric():
+        return Parsed(column.cast(pl.Float64).fill_nan(None))
+    cells = distinct(column)
+    texts = list(map(_normal, cells.texts))
+    decimal = _decimal_marks(texts, table)
+    values: list[float | None] = []
+    faults: list[str | None] = []
+    for text in texts:
+        span, fault = _readings(text, decimal), None
+        if span and span[0] != span[1]:
+            fault = "rate may be in thousands or have three decimals"
+        elif not span and text and text not in NOTHING:
+            fault = "rate is not a number"
+        values.append(span[0] if span and not fault else None)
+        faults.append(fault)
+    return cells.parsed(values, pl.Float64, faults)
+
+
+def parse_day_numbers(column: pl.Series, study_day: bool) -> Parsed:
+    """Days from the exposure, which is day 0. A study day calls that day 1, and has no day 0."""
+    cells = distinct(column)
+    values: list[int | None] = []
+    faults: list[str | None] = []
+    for text in map(_normal, cells.texts):
+        value, fault = None, None
+        span = _readings(re.sub(r"^(?:day|d) ?| ?(?:days?|d)$", "", text), ".,")
+        if not span or not span[0].is_integer():
+            fault = "day is not a whole number" if text and text not in NOTHING else None
+        elif abs(span[0]) > CENTURY:
+            fault = "day is more than a century from the dose"
+        elif study_day and not span[0]:
+            fault = "study day is 0; for days that count from 0, use `onset_day`"
+        else:
+            value = int(span[0]) - (study_day and span[0] > 0)
+        values.append(value)
+        faults.append(fault)
+    return cells.parsed(values, pl.Int32, faults)
+
+
+def _normal(text: str) -> str:
+    return re.sub("[‐-―−]", "-", fold(narrow(text))).removeprefix("'")
+
+
+def _under(number: float) -> float:
+    return math.nextafter(number, -math.inf)
+
+
+def _readings(text: str, decimal: Collection[str]) -> Span | None:
+    either, grouped = _EITHER.fullmatch(text), _THOUSANDS.fullmatch(text)
+    readings = []
+    if grouped and not (either and either[1] in decimal):
+        readings.append(text.replace(grouped[1], ""))
+    if _NUMBER.fullmatch(text) and not (either and decimal and either[1] not in decimal):
+        readings.append(text)
+    numbers = [float(reading.replace(",", ".")) for reading in readings]
+    return (min(numbers), max(numbers)) if numbers else None
+
+
+def _decimal_marks(texts: Iterable[str], table: RawTable) -> set[str]:
+    """Those that a column shows. If it shows none, a point is one except between semicolons."""
+    shown, doubtful = set(), set()
+    for text in texts:
+        if either := _EITHER.fullmatch(text):
+            doubtful.add(either[1])
+        elif (grouped := _THOUSANDS.fullmatch(text)) and grouped[1] in ".,":
+            shown |= {".", ","} - {grouped[1]}
+        elif grouped or _NUMBER.fullmatch(text):
+            shown |= {".", ","}.intersection(text)
+    usual = not shown and table.understood.get("separator") != "semicolon"
+    return shown | {"."} if "." in doubtful and (table.typed_numbers or usual) else shown
+
+
+def parse_counts(column: pl.Series, typed: bool, blank: int | None = None) -> Parsed:
     """Whole numbers. A count has no fraction, so 1,234 and 1.234 are thousands unless the column
     shows that mark to be its decimal one."""
     cells = distinct(column)
@@ -29,7 +152,7 @@ def parse_counts(column: pl.Series, typed: bool) -> Parsed:
     values: list[int | None] = []
     faults: list[str | None] = []
     for text in texts:
-        value, fault = None, None
+        value, fault = None if text else blank, None
         grouped, number = _GROUPED.fullmatch(text), _DECIMAL.fullmatch(text)
         if len(text) > 18:
             fault = "count is not a whole number"

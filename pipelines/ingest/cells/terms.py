@@ -70,6 +70,8 @@ def _most_pieces(separator: str, known: frozenset[str]) -> int:
 def parse_terms(
     table: RawTable, columns: Sequence[str], separator: str | None, watched: Sequence[str]
 ) -> tuple[pl.Series, list[Notice]]:
+    if not columns:
+        return pl.repeat(None, len(table.rows), dtype=pl.Categorical, eager=True), []
     known = frozenset(map(fold, watched))
     # "; " is meant for ";" too, whatever space the cells have around it.
     separator = separator and (separator.strip() or separator)
@@ -103,6 +105,16 @@ def parse_terms(
         return joined[0], notices
     terms = pl.concat_str([pl.lit(series) for series in joined], separator=JOIN, ignore_nulls=True)
     return pl.select(terms.replace("", None).cast(pl.Categorical)).to_series(), notices
+
+
+def rows_with_terms(terms: pl.Series, wanted: Sequence[str]) -> pl.Series | None:
+    """Which rows of a parsed column hold one of these terms; None if any row will do."""
+    if not wanted:
+        return None
+    known = set(map(fold, wanted))
+    cells = terms.unique().drop_nulls().cast(pl.String)
+    found = [not known.isdisjoint(map(fold, cell.split(JOIN))) for cell in cells]
+    return terms.is_in(cells.filter(pl.Series(found, dtype=pl.Boolean)).implode()).fill_null(False)
 
 
 def _near_misses(

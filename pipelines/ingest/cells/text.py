@@ -99,6 +99,12 @@ def distinct(column: pl.Series) -> Distinct:
     return Distinct(texts, rows)
 
 
+def filled(column: pl.Series) -> pl.Series:
+    """Which cells are not blank."""
+    cells = distinct(column)
+    return cells.spread([bool(text.strip()) for text in cells.texts], pl.Boolean)
+
+
 def label(text: str) -> str:
     """A term or value, without what a spreadsheet adds to whole numbers and dates."""
     text = tidy(text)

@@ -1,0 +1,238 @@
+"""Which rows of a table a `where` keeps. Every `where` of a plan is judged here."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+from operator import and_
+
+import polars as pl
+
+from pipelines.ingest.cells.dates import Calendar, parse_dates
+from pipelines.ingest.cells.numbers import number_spans
+from pipelines.ingest.cells.text import Distinct, bare, distinct, likenesses, match_key, narrow
+from pipelines.ingest.cells.words import whole_words
+from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable
+from pipelines.ingest.parts import ConditionCount
+from pipelines.warnings import Notice
+from schemas.conditions import Condition, Wanted
+from schemas.text import fold, tidy
+
+Clauses = tuple[tuple[str, Wanted], ...]
+"""A `where`: columns as the plan spells them, each with what it must hold."""
+
+_OTHER_VALUES = 200
+_LIST_ITEMS = re.compile(r"[;|\n]|(?<![0-9]),|,(?![0-9])")
+_DENIAL = re.compile(r"\b(?:no|not|non|never|without|un|nicht|kein|keine|sans|sin)\b")
+
+
+@dataclass(frozen=True)
+class Match:
+    """What a `where` made of one table. `kept` is None if it asks for nothing."""
+
+    kept: pl.Series | None = None
+    counts: tuple[ConditionCount, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def holds(self) -> pl.Series:
+        """`kept`, of a `where` that asks for something."""
+        assert self.kept is not None
+        return self.kept
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """One column's part in a match."""
+
+    holds: pl.Series
+    """Null where a range cannot judge the cell."""
+    values: tuple[str, ...] = ()
+    cells: Distinct | None = None
+
+
+def date_columns(where: Clauses) -> list[str]:
+    """The columns that are compared with a date."""
+    return [
+        column
+        for column, wanted in where
+        if isinstance(wanted, Condition) and isinstance(wanted.min or wanted.max, date)
+    ]
+
+
+def spelled_values(wanted: Wanted) -> tuple[str, ...]:
+    """The text that the plan expects to find in a column."""
+    return wanted if isinstance(wanted, tuple) else (*wanted.contains, *wanted.excluded)
+
+
+def match_where(
+    table: RawTable,
+    where: Clauses,
+    section: str = "[subjects]",
+    date_order: str | None = None,
+    *,
+    days: Calendar | None = None,
+    among: pl.Series | None = None,
+    nested_names: bool = False,
+) -> Match:
+    """A cell that was a list in its file holds if any item does, and fails `not` likewise.
+
+    `days` has the date columns, if they were parsed together with the table's others. `among`
+    marks the rows on which the answer matters; no other row gives cause for a warning.
+    `nested_names` says that one value may well be part of another, as in a dictionary's groups.
+    """
+    if not where:
+        return Match()
+    notices = []
+    if days is None:
+        days = parse_dates(table, date_columns(where), date_order)
+        notices += days.notices
+    verdicts = [_judge(table, column, wanted, days) for column, wanted in where]
+    kept = reduce(and_, (verdict.holds.fill_null(False) for verdict in verdicts))
+    counts = []
+    for (column, wanted), verdict in zip(where, verdicts, strict=True):
+        others = [other.holds.fill_null(True) for other in verdicts if other is not verdict]
+        decides = reduce(and_, others, pl.repeat(True, len(kept), eager=True))
+        decides = decides if among is None else decides & among
+        unjudged = int((decides & verdict.holds.is_null()).sum())
+        counts.append(
+            ConditionCount(
+                section,
+                column,
+                _as_written(wanted),
+                len(kept),
+                int(verdict.holds.sum()),
+                unjudged,
+                verdict.values,
+            )
+        )
+        if verdict.cells and isinstance(wanted, tuple):
+            lost = verdict.cells.codes.filter(decides & ~verdict.holds).unique().sort()
+            texts = [verdict.cells.texts[code] for code in lost]
+            place = f"{table.file}: `where` in {section}"
+            notices += _left_out(place, column, wanted, texts, nested_names)
+    if len(where) > 1:
+        counts.append(ConditionCount(section, "", "all together", len(kept), int(kept.sum())))
+    return Match(kept, tuple(counts), tuple(notices))
+
+
+def _judge(table: RawTable, column: str, wanted: Wanted, days: Calendar) -> _Verdict:
+    if isinstance(wanted, tuple):
+        cells = distinct(table[column])
+        return _Verdict(*_one_of(cells, wanted), cells)
+    tests, values = [], []
+    if wanted.min is not None or wanted.max is not None:
+        tests.append(_in_range(table, column, wanted, days))
+    if spelled_values(wanted):
+        cells = distinct(table[column])
+        texts = [fold(narrow(text)) for text in cells.texts] if wanted.contains else []
+        if wanted.contains:
+            tests.append(cells.spread(_found(wanted.contains, texts), pl.Boolean))
+            values += [phrase for phrase in wanted.contains if any(_found([phrase], texts))]
+        if wanted.excluded:
+            listed, seen = _one_of(cells, wanted.excluded)
+            tests.append(~listed)
+            values += seen
+    return _Verdict(reduce(and_, tests), tuple(values))
+
+
+def _found(phrases: Iterable[str], texts: Iterable[str]) -> list[bool]:
+    pattern = whole_words(phrases)
+    return [bool(pattern.search(text)) for text in texts]
+
+
+def _one_of(cells: Distinct, values: Sequence[str]) -> tuple[pl.Series, tuple[str, ...]]:
+    """Which rows hold one of the values; and those that were found, with some others."""
+    wanted = set(map(match_key, values))
+    items = [text.split(LIST_MARK) for text in cells.texts]
+    keys = {item: match_key(item) for cell in items for item in cell}
+    holds = [any(keys[item] in wanted for item in cell) for cell in items]
+    present = wanted.intersection(keys.values())
+    others = [tidy(item) for item, key in keys.items() if key not in wanted][:_OTHER_VALUES]
+    seen = (*(value for value in values if match_key(value) in present), *others)
+    return cells.spread(holds, pl.Boolean), seen
+
+
+def _in_range(table: RawTable, column: str, wanted: Condition, days: Calendar) -> pl.Series:
+    """A partial date, or an age such as 90+, is judged if all that it could be gives one answer."""
+    if isinstance(wanted.min or wanted.max, date):
+        dates = days.columns[column]
+        return _between(dates.first().values, dates.last().values, wanted)
+    if table[column].dtype.is_numeric():
+        numbers = table[column] if table[column].dtype.is_float() else table[column].cast(float)
+        numbers = numbers.fill_nan(None)
+        return _between(numbers, numbers, wanted)
+    cells = distinct(table[column])
+    items = pl.Series("item", cells.texts, pl.String).str.split(LIST_MARK).to_frame()
+    items = items.with_row_index("cell").explode("item", empty_as_null=True)
+    low, high = number_spans(items["item"], table)
+    verdicts = items.with_columns(holds=_between(low, high, wanted))
+    holds = verdicts.group_by("cell").agg(pl.col("holds").any(ignore_nulls=False)).sort("cell")
+    return holds["holds"].gather(cells.codes)
+
+
+def _between(low: pl.Series, high: pl.Series, wanted: Condition) -> pl.Series:
+    first, last = pl.col("low"), pl.col("high")
+    inside, outside = first.is_not_null(), pl.lit(False)
+    if wanted.min is not None:
+        inside, outside = inside & (first >= wanted.min), outside | (last < wanted.min)
+    if wanted.max is not None:
+        inside, outside = inside & (last <= wanted.max), outside | (first > wanted.max)
+    spans = pl.DataFrame({"low": low, "high": high})
+    return spans.select(pl.when(inside | outside).then(inside)).to_series()
+
+
+def _as_written(wanted: Wanted) -> str:
+    def some(values: Sequence[str]) -> str:
+        more = f" and {len(values) - 5:,} more" if len(values) > 5 else ""
+        return ", ".join(f"'{value}'" for value in values[:5]) + more
+
+    if isinstance(wanted, tuple):
+        return f"= {some(wanted)}"
+    bounds = {"min": wanted.min, "max": wanted.max}
+    lists = {"contains": wanted.contains, "not": wanted.excluded}
+    keys = [f"{key} {str(b).removesuffix('.0')}" for key, b in bounds.items() if b is not None]
+    return ", ".join([*keys, *(f"{key} {some(values)}" for key, values in lists.items() if values)])
+
+
+def _left_out(
+    place: str, column: str, values: Sequence[str], texts: Sequence[str], nested_names: bool
+) -> Iterator[Notice]:
+    """Where most rows match, the few that say the same in another way would go unnoticed."""
+    items = [item for text in texts for item in text.split(LIST_MARK)]
+    alike = {form: value for value in values for form in _forms(value)}
+    missed = (alike.get(form) for item in items for form in _forms(item))
+    if value := next(filter(None, missed), None):
+        yield Notice(
+            "where-near-miss",
+            "unwatched",
+            f"{place} leaves out rows whose {column} differs from '{value}' only in "
+            "punctuation, spaces or zeros. If they belong, list their spelling too.",
+        )
+    elif value := _part_of_a_cell(values, items, nested_names):
+        yield Notice(
+            "where-inside-cell",
+            "unwatched",
+            f"{place} leaves out rows where '{value}' is only part of the {column} cell, as in a "
+            f'list or a combination. If they belong, write {column} = {{ contains = "{value}" }}.',
+        )
+
+
+def _forms(text: str) -> list[str]:
+    return sorted({bare(text), *likenesses(text)} - {""})
+
+
+def _part_of_a_cell(values: Sequence[str], texts: Iterable[str], nested_names: bool) -> str | None:
+    """A code such as 1 or Y must be a whole item of a list; "Not serious" is no "Serious"."""
+    keys = {match_key(value): value for value in values if bare(value)}
+    names = [] if nested_names else [v for v in values if sum(map(str.isalpha, v)) > 1]
+    pattern = whole_words(names)
+    for text in texts:
+        for item in _LIST_ITEMS.split(text):
+            if value := keys.get(match_key(item)):
+                return value
+            item = fold(narrow(item))
+            if (found := pattern.search(item)) and not _DENIAL.search(item[: found.start()]):
+                return next(name for name in names if any(_found([name], [item])))
+    return None
