@@ -1,108 +1,39 @@
 """What a plan's tables must say for its effects to be found, before any file is opened."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from pipelines.errors import InputError
 from pipelines.ingest.parts import Role
 from pipelines.ingest.settings import same_files
-from schemas.plan import Plan
-from schemas.sources import Events, Source, Subjects
+from schemas.effects import Effect
+from schemas.plan import REPORT_PRESETS, Plan
+from schemas.sources import Events, Location, Source, Subjects
 from schemas.text import fold
 
+_TOTALS = "With `count`, a row of [subjects] is a day's total"
 
-def reports_as_subjects(events: Events) -> Subjects:
+
+def reports_as_subjects(events: Events, own: Subjects | None = None) -> Subjects:
     """With no denominator, the subjects are the reports in the event list."""
     keys = {key: getattr(events, key) for key in Source.model_fields}
-    return Subjects().model_copy(update=keys | {"date": events.date or events.reported})
+    return (own or Subjects()).model_copy(update=keys | {"date": events.date or events.reported})
 
 
 def with_subjects(plan: Plan) -> Plan:
-    if plan.subjects:
+    """Reports need no [subjects], or one with only such keys as `ties` and `describe`."""
+    own = plan.subjects
+    reports = plan.basis == "reports" and plan.events
+    if own and (not reports or own.model_fields_set & {"count", *Source.model_fields}):
         return plan
     if not plan.events:
         raise InputError("The plan names no data. Add [subjects] with a `path`, or a `preset`.")
-    if plan.basis != "reports":
+    if not reports:
         raise InputError(
             "The plan has [events] but no [subjects], and an event list is no denominator. Add "
             '[subjects] with everyone exposed, or set basis = "reports" to monitor shares of '
             "reports."
         )
-    return plan.model_copy(update={"subjects": reports_as_subjects(plan.events)})
-
-
-def check_tables(plan: Plan, given: Collection[Role]) -> None:
-    subjects, events = plan.subjects, plan.events
-    assert subjects
-    derived = bool(
-        events
-        and plan.basis == "reports"
-        and subjects.model_dump() == reports_as_subjects(events).model_dump()
-    )
-    if plan.folder and not plan.preset:
-        raise InputError("`folder` goes with `preset`. Add a preset, or use `path` in the tables.")
-    if "events" in given and not events:
-        raise InputError("An events frame needs [events] in the plan, with `id` and `term`.")
-    for role, table in (("events", events), ("subjects", subjects)):
-        if table:
-            _check_table(role, table, role in given or plan.preset in ("vaers", "faers"))
-    if events and not events.term:
-        raise InputError("[events] needs `term`: the column or columns that name the event.")
-    if events and not events.id:
-        raise InputError("[events] needs `id`: the column that says whose event it is.")
-    if subjects.count:
-        _check_totals(plan, subjects, events)
-    elif events and not subjects.id:
-        raise InputError(
-            "[subjects] needs `id`, by which its events are found. If its rows are daily totals, "
-            "give `count` instead."
-        )
-    elif events and not derived and (events.date or events.strata):
-        raise InputError(
-            "`date` and `strata` in [events] describe the dose, and apply only where [subjects] "
-            "has `count` or is left out. Move them to [subjects]; an event's own date is `onset`."
-        )
-    _check_effects(plan, subjects, events, derived or same_files(plan))
-    unlisted = [column for column, values in plan.listed_strata.items() if not values]
-    if plan.alpha_scope == "plan" and unlisted:
-        raise InputError(
-            'alpha_scope = "plan" must know how many strata there are before it sees data. '
-            f"List the values of {', '.join(unlisted)} in `where`."
-        )
-
-
-def _check_table(role: str, table: Source, has_rows: bool) -> None:
-    if not table.path and not has_rows:
-        raise InputError(f"[{role}] needs `path`: a file, a glob or a list of them.")
-    if table.version and not table.id:
-        raise InputError(f"`version` in [{role}] needs `id`, to tell which rows it compares.")
-    if table.id and fold(table.id) in map(fold, table.strata):
-        raise InputError(
-            f"`strata` in [{role}] names the `id` column, {table.id}, which would watch each "
-            "subject alone and publish its id. Remove it from `strata`."
-        )
-    for key, columns in (("strata", table.strata), ("where", tuple(table.where))):
-        if len(set(map(fold, columns))) < len(columns):
-            raise InputError(f"`{key}` in [{role}] names a column twice. Keep one.")
-        if not all(map(fold, columns)):
-            raise InputError(f"`{key}` in [{role}] has a column with no name.")
-
-
-def _check_totals(plan: Plan, subjects: Subjects, events: Events | None) -> None:
-    cause = "With `count`, a row of [subjects] is a day's total"
-    if subjects.id:
-        raise InputError(f"{cause}, which has no `id`. Remove one of the two.")
-    for name, effect in plan.watched.items():
-        if effect.column:
-            raise InputError(f"{cause}, so [effects.{name}] cannot use `column`. Give `terms`.")
-    if not subjects.date:
-        raise InputError(f"{cause}. Name the day's column with `date`.")
-    if events and not events.date:
-        raise InputError(f"{cause}, so [events] needs `date`: the day of the dose.")
-    if events and len(events.strata) != len(subjects.strata):
-        raise InputError(
-            f"{cause}, so [events] needs `strata` that match those of [subjects] "
-            f"({', '.join(subjects.strata) or 'none'})."
-        )
+    return plan.model_copy(update={"subjects": reports_as_subjects(plan.events, own)})
 
 
 def strata_in_step(plan: Plan) -> Plan:
@@ -116,20 +47,229 @@ def strata_in_step(plan: Plan) -> Plan:
     return plan.model_copy(update={"events": plan.events.model_copy(update={"strata": strata})})
 
 
-def _check_effects(plan: Plan, subjects: Subjects, events: Events | None, one_table: bool) -> None:
+def check_tables(plan: Plan, given: Collection[Role]) -> None:
+    """Refuse a key that lacks what it needs, or that nothing would use."""
+    subjects, events = plan.subjects, plan.events
+    assert subjects
+    derived = bool(
+        events
+        and plan.basis == "reports"
+        and not subjects.count
+        and subjects.model_dump() == reports_as_subjects(events, subjects).model_dump()
+    )
+    if plan.folder and not plan.preset:
+        raise InputError("`folder` goes with `preset`. Add a preset, or use `path` in the tables.")
+    if "events" in given and not events:
+        raise InputError("An events frame needs [events] in the plan, with `id` and `term`.")
+    for role, table in (("events", events), ("subjects", subjects)):
+        if table:
+            _check_table(role, table, role in given or plan.preset in REPORT_PRESETS)
+    if events:
+        _check_events(plan, subjects, events)
+    if subjects.count:
+        _check_totals(plan, subjects, events)
+    elif events and not subjects.id:
+        raise InputError(
+            "[subjects] needs `id`, by which its events are found. If its rows are daily totals, "
+            "give `count` instead."
+        )
+    elif events and not derived and (events.date or events.strata):
+        raise InputError(
+            "`date` and `strata` in [events] describe the dose, and apply only where [subjects] "
+            "has `count` or is left out. Move them to [subjects]; an event's own date is `onset`."
+        )
+    _check_dates(plan, subjects, "events" if derived else "subjects")
+    _check_subjects(plan, subjects, events)
+    _check_baselines(plan, subjects)
+    by_receipt = (
+        events
+        and (derived or same_files(plan))
+        and fold(subjects.date or "") == fold(events.reported or "")
+        and plan.preset != "vaers"
+    )
     for name, effect in plan.watched.items():
-        if effect.terms and not events:
+        _check_effect(f"[effects.{name}]", effect, events)
+        _check_window(f"[effects.{name}]", effect, plan, bool(subjects.date and not by_receipt))
+    unlisted = [column for column, values in plan.listed_strata.items() if not values]
+    if plan.alpha_scope == "plan" and unlisted:
+        raise InputError(
+            'alpha_scope = "plan" must know how many strata there are before it sees data. '
+            f"List the values of {', '.join(unlisted)} in `where`."
+        )
+
+
+def _check_place(section: str, table: Location, has_rows: bool = False) -> None:
+    if not (table.path or table.query or has_rows):
+        raise InputError(
+            f"{section} needs `path`: a file, a glob or a list of them. For a database, give "
+            "`database` and `query`."
+        )
+    _check_names("where", section, table.where)
+    _check_names("columns", section, table.columns)
+
+
+def _check_names(key: str, section: str, columns: Iterable[str], ids: str | None = None) -> None:
+    """`ids` is the id column, where the key's values would be published."""
+    folded = list(map(fold, columns))
+    if len(set(folded)) < len(folded):
+        raise InputError(f"`{key}` in {section} names a column twice. Keep one.")
+    if not all(folded):
+        raise InputError(f"`{key}` in {section} has a column with no name.")
+    if ids and fold(ids) in folded:
+        raise InputError(
+            f"`{key}` in {section} names the `id` column, {ids}, which would take each "
+            f"subject alone and publish its id. Remove it from `{key}`."
+        )
+
+
+def _check_table(role: str, table: Source, has_rows: bool) -> None:
+    _check_place(f"[{role}]", table, has_rows)
+    if table.version and not table.id:
+        raise InputError(f"`version` in [{role}] needs `id`, to tell which rows it compares.")
+    _check_names("strata", f"[{role}]", table.strata, table.id)
+
+
+def _check_events(plan: Plan, subjects: Subjects, events: Events) -> None:
+    by_terms = any(effect.terms or effect.terms_from for effect in plan.watched.values())
+    by_where = any(effect.where for effect in plan.watched.values())
+    if not events.term and (by_terms or events.separator or not by_where):
+        raise InputError("[events] needs `term`: the column or columns that name the event.")
+    if not events.id:
+        raise InputError("[events] needs `id`: the column that says whose event it is.")
+    if events.report_id and not (events.version or (subjects.version and same_files(plan))):
+        raise InputError(
+            "`report_id` in [events] says which rows `version` compares, and there is no "
+            "`version`. Add it, or remove `report_id`."
+        )
+
+
+def _check_totals(plan: Plan, subjects: Subjects, events: Events | None) -> None:
+    if subjects.id:
+        raise InputError(f"{_TOTALS}, which has no `id`. Remove one of the two.")
+    for pair in plan.pairs:
+        for name in (name for name in pair.effects if plan.effects[name].column):
+            _check_case_counts(f"[effects.{name}]", plan.effects[name], pair.lasting)
+    if not subjects.date:
+        raise InputError(f"{_TOTALS}. Name the day's column with `date`.")
+    if events and not events.date:
+        raise InputError(f"{_TOTALS}, so [events] needs `date`: the day of the dose.")
+    if events and len(events.strata) != len(subjects.strata):
+        raise InputError(
+            f"{_TOTALS}, so [events] needs `strata` that match those of [subjects] "
+            f"({', '.join(subjects.strata) or 'none'})."
+        )
+    for key in ("until", "describe"):
+        if getattr(subjects, key):
+            raise InputError(f"{_TOTALS}, but `{key}` needs a row for each subject. Remove it.")
+    if subjects.doses == "each":
+        raise InputError(f"{_TOTALS}, which counts each dose already. Remove `doses`.")
+    for column in plan.control.where if plan.control else ():
+        if fold(column) not in map(fold, subjects.strata):
             raise InputError(
-                f"[effects.{name}] has `terms`, but the plan has no [events] to find them in. "
-                "Add [events], or use `column` for a yes/no column of [subjects]."
+                f"{_TOTALS}, so only `strata` can tell the events of controls from the others. "
+                f"Add {column} to the `strata` of both tables, or compare by `control_days`."
             )
+
+
+def _check_case_counts(section: str, effect: Effect, lasting: bool) -> None:
+    if not lasting:
+        raise InputError(
+            f"{_TOTALS}, so {section} cannot use `column` under this rule. If the column holds "
+            'the day\'s cases, give its pairs rule = "lasting"; otherwise give `terms`.'
+        )
+    if effect.yes or effect.no or effect.unknown or effect.blank == "unknown":
+        raise InputError(
+            f"{_TOTALS}, and the `column` of {section} holds its number of cases. Remove `yes`, "
+            '`no` and `unknown`; `blank` can only be "no", which reads a blank as 0.'
+        )
+
+
+def _check_dates(plan: Plan, subjects: Subjects, role: str) -> None:
+    needs = {
+        'rule = "lasting" counts by day': any(pair.lasting for pair in plan.pairs),
+        'doses = "each" tells doses apart by their day': subjects.doses == "each",
+        "`lag_days` in [subjects] holds back the newest days": subjects.lag_days,
+        'ties = "shuffled" orders the subjects of one day': subjects.ties == "shuffled",
+        "`until` ends the days that follow a dose": subjects.until,
+    }
+    for cause in (cause for cause, used in needs.items() if used and not subjects.date):
+        raise InputError(
+            f"{cause}, so [{role}] needs `date`: the day of the dose. If the data has no dates, "
+            "remove that line."
+        )
+
+
+def _check_subjects(plan: Plan, subjects: Subjects, events: Events | None) -> None:
+    if subjects.doses == "each" and not subjects.id:
+        raise InputError(
+            'doses = "each" needs `id` in [subjects], to tell whose doses they are. Without ids '
+            "each row is a subject already: remove `doses`."
+        )
+    by_events = any(effect.from_events for effect in plan.watched.values())
+    if subjects.doses == "each" and events and by_events and not events.onset:
+        raise InputError(
+            'doses = "each" gives an event to a dose by its date, so [events] needs `onset`: '
+            "the day the event began. A number of days does not say after which dose."
+        )
+    if subjects.ties == "shuffled" and not (subjects.id or subjects.count):
+        raise InputError('ties = "shuffled" goes by the id. Add `id` to [subjects], or remove it.')
+    if subjects.hide_below and not subjects.describe:
+        raise InputError("`hide_below` hides small counts of `describe`. Add that, or remove it.")
+    _check_names("describe", "[subjects]", subjects.describe, subjects.id)
+
+
+def _check_baselines(plan: Plan, subjects: Subjects) -> None:
+    if control := plan.control:
+        _check_names("where", "[control]", control.where)
+        _check_names("match", "[control]", control.match, subjects.id)
+        if both := [c for c in control.match if fold(c) in map(fold, control.where)]:
+            raise InputError(
+                f"[control] picks the controls by {both[0]} and also matches on it, so they "
+                "could not be compared with anyone else. Remove it from `match`."
+            )
+    if rates := plan.background:
+        _check_place("[background]", rates)
+        _check_names("match", "[background]", rates.match)
+        _check_names("match", "[background]", set(map(fold, rates.match.values())), subjects.id)
+        users = [effect for effect in plan.watched.values() if effect.against == "background"]
+        if not rates.effect and len({(e.terms, e.column, repr(e.terms_from)) for e in users}) > 1:
+            raise InputError(
+                "Several effects would share the rates of [background]. Give it `effect`: the "
+                "column that says which effect a rate is for."
+            )
+
+
+def _check_effect(section: str, effect: Effect, events: Events | None) -> None:
+    if effect.from_events and not events:
+        key = "terms_from" if effect.terms_from else "terms" if effect.terms else "where"
+        raise InputError(
+            f"{section} has `{key}`, but the plan has no [events] to find them in. "
+            "Add [events], or use `column` for a yes/no column of [subjects]."
+        )
+    _check_names("where", section, effect.where)
+    if effect.terms_from:
+        _check_place(f"`terms_from` of {section}", effect.terms_from)
+
+
+def _check_window(section: str, effect: Effect, plan: Plan, dose_dates: bool) -> None:
+    by_calendar = effect.against == "control"
+    if effect.against == "background" and plan.background and not plan.background.per_subject:
+        by_calendar = True
         if not effect.window_days:
-            continue
-        cause = f"[effects.{name}] has `window_days`"
-        if not effect.terms or not events:
-            raise InputError(f"{cause}, but a yes/no column has no onset. Remove it.")
-        if not events.onset:
-            raise InputError(f"{cause}, so [events] needs `onset`: the day the event began.")
-        by_receipt = one_table and fold(subjects.date or "") == fold(events.reported or "")
-        if not subjects.date or (by_receipt and plan.preset != "vaers"):
-            raise InputError(f"{cause}, so the plan needs `date`: the day of the dose.")
+            raise InputError(
+                f"The rates of [background] are per person-time, so {section} needs "
+                "`window_days`, the days at risk, and events with an onset. For a risk per "
+                'dose, give per = "100000 subjects" or the like.'
+            )
+    if not effect.window_days:
+        return
+    cause = f"{section} has `window_days`"
+    if not effect.from_events or not plan.events:
+        raise InputError(f"{cause}, but a yes/no column has no onset. Remove it.")
+    if not plan.events.onset_column:
+        raise InputError(
+            f"{cause}, so [events] needs `onset`: the day the event began. For a number of days "
+            "from the dose, give `onset_day` or `study_day`."
+        )
+    if not dose_dates and (plan.events.onset or by_calendar):
+        raise InputError(f"{cause}, so the plan needs `date`: the day of the dose.")

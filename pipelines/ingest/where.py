@@ -110,7 +110,7 @@ def match_where(
         if verdict.cells and isinstance(wanted, tuple):
             lost = verdict.cells.codes.filter(decides & ~verdict.holds).unique().sort()
             texts = [verdict.cells.texts[code] for code in lost]
-            place = f"{table.file}: `where` in {section}"
+            place = f"{table.file}: in {section}, `where`"
             notices += _left_out(place, column, wanted, texts, nested_names)
     if len(where) > 1:
         counts.append(ConditionCount(section, "", "all together", len(kept), int(kept.sum())))
