@@ -122,6 +122,7 @@ class ReadSettings:
             words,
             ids=(self.id or "", self.report_id or ""),
             others=bool(self.count),
+            names=self.names,
         )
 
     def for_header(self, header: Iterable[str]) -> "ReadSettings":

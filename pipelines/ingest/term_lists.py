@@ -8,8 +8,7 @@ from pydantic import Field
 from pipelines.errors import InputError
 from pipelines.ingest.cells.terms import split_terms
 from pipelines.ingest.cells.text import NOTHING, distinct
-from pipelines.ingest.formats.detect import read_tables
-from pipelines.ingest.formats.paths import expand, shown
+from pipelines.ingest.formats.locations import read_location
 from pipelines.ingest.formats.raw_table import RawTable
 from pipelines.ingest.parts import ConditionCount
 from pipelines.ingest.settings import location_settings
@@ -63,11 +62,7 @@ def _read(plan: Plan, lists: dict[str, TermList]) -> list[RawTable]:
         term=tuple(keys.column for keys in lists.values()),
         where=tuple(clause for keys in lists.values() for clause in keys.where.items()),
     )
-    tables = [
-        table
-        for file in expand(first.path, plan.home, _section(name))
-        for table in read_tables(file, shown(file, plan.home), first.member, settings.request)
-    ]
+    tables = read_location(first, plan.home, settings.request, _section(name))
     for table in (table for table in tables if table.rejected.height):
         line = table.rejected.row(0, named=True)
         raise InputError(
