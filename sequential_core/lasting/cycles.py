@@ -7,7 +7,7 @@ import numpy as np
 
 from sequential_core.binomial import Flags, Floats, Ints
 from sequential_core.lasting.days import Days, gains
-from sequential_core.lasting.design import ENDING, LastingDesign, tried_ratios
+from sequential_core.lasting.design import ENDING, LastingDesign
 from sequential_core.lasting.evidence import first_alerts, log_path
 from sequential_core.lasting.ranges import Ranges
 
@@ -80,10 +80,10 @@ def _looks(first: Ints, stop: Ints, found: Ints) -> Iterator[tuple[Ints, Ranges]
 
 def _endings(design: LastingDesign, days: Days, alert: Ints, stop: Ints) -> Ints:
     """The row on which the excess after each alert ends, or -1."""
-    ended, lowest = np.full(len(alert), -1), tried_ratios(design)[0]
+    ended = np.full(len(alert), -1)
     for waiting, look in _looks(np.where(alert < 0, stop, alert + 1), stop, ended):
         for members, batch in look.batches():
-            gain = gains(days, lowest, batch.rows)[0] * days.settled[batch.rows]
+            gain = gains(days, design.ratio, batch.rows)[0] * days.settled[batch.rows]
             total = batch.accumulate(np.add, gain)
             fall = np.maximum(batch.accumulate(np.maximum, total), 0) - total
             ended[waiting[members]] = batch.earliest(fall >= ENDING)

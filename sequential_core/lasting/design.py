@@ -12,9 +12,8 @@ from sequential_core.errors import DesignError, check_number, check_probability
 POWERS = (0.5, 1.0, 2.0, 3.0)
 WEIGHTS = (0.2, 0.4, 0.2, 0.2)
 OPENING_STAKE = 2 / 3
-# An excess has ended once a run of days speaks against the lowest tried ratio by this log
-# likelihood ratio. Against a higher one, a mild excess would keep ending and alerting again.
-ENDING = 4.0
+# An excess has ended once the days since speak against it by this log likelihood ratio.
+ENDING = 10.0
 MOST_RATIO = 1e12
 
 

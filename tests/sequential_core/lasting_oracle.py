@@ -77,8 +77,8 @@ def watch_series(days, ratio, alpha):
                 now.alert = row
                 find_rise(now, days, ratio)
         elif day.settled:
-            fade = max(0.0, fade - day.gain(ratio**0.5))
-            if fade >= 4:
+            fade = max(0.0, fade - day.gain(ratio))
+            if fade >= 10:
                 now.ended = row
     return cycles
 

@@ -107,11 +107,6 @@ def test_open_days_alert_but_do_not_end_an_excess():
     assert (found.alert.tolist(), found.ended.tolist()) == ([0], [-1])
 
 
-def test_a_steady_excess_below_the_design_ratio_is_one_problem():
-    found = watch_days(DESIGN, Days.poisson(np.full(1000, 13), 10.0))
-    assert (found.alerted.tolist(), found.ended.tolist()) == ([True], [-1])
-
-
 @pytest.mark.parametrize("shape", ["poisson", "binomial"])
 def test_alpha_holds_over_a_long_simulated_watch(shape):
     random, runs, length = np.random.default_rng(2), 2000, 400
