@@ -1,4 +1,4 @@
-"""The ledger as a run uses it: take the turn, record, deliver, finish."""
+"""The ledger as it is used: a run takes its turn, records and finishes; a person reviews."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,15 +10,20 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from pipelines.errors import PairwatchError
+from pipelines.ingest.parts import InputFile
 from pipelines.ledger import guards, outbox, upgrade
 from pipelines.ledger.address import parse_address
 from pipelines.ledger.database import Database
 from pipelines.ledger.entry import Entry, draft_entry, write_entry
-from pipelines.ledger.history import History, read_history
+from pipelines.ledger.history import History, read_history, read_inputs
 from pipelines.ledger.locks import PlanLock
 from pipelines.ledger.outbox import Attempt, Queued
+from pipelines.ledger.reviews import Review, write_review
 from pipelines.ledger.snapshot import Recorded, Snapshot
 from pipelines.ledger.tables import runs
+
+_BRIEF_SECONDS = 2.0
+"""Long enough for another review to leave the plan's lock, and no wait for a run."""
 
 
 @dataclass
@@ -59,6 +64,16 @@ class Ledger:
             if self._turn is turn:
                 self._turn = None
             turn.lock.release()
+            self._database.close()
+
+    @contextmanager
+    def between_runs(self, plan: str) -> Iterator[bool]:
+        """Keep the plan's runs waiting until the block ends; False if one is under way."""
+        lock = PlanLock(self._database, plan)
+        try:
+            yield lock.acquire_within(_BRIEF_SECONDS)
+        finally:
+            lock.release()
             self._database.close()
 
     def record(
@@ -105,6 +120,19 @@ class Ledger:
             if connection and (found := upgrade.format_of(connection, self._address)):
                 return read_history(connection, plan, first_format=found == upgrade.FORMATS[0])
             return History()
+
+    def inputs(self, run_id: str) -> tuple[InputFile, ...]:
+        """What a run read, by name."""
+        with self._reading() as connection:
+            return read_inputs(connection, run_id) if connection else ()
+
+    def add_review(
+        self, plan: str, alert_id: str, status: str, by: str | None, note: str | None
+    ) -> Review:
+        """Append a review of the alert's latest revision. It needs no turn, so waits for no run."""
+        with self._writing() as connection:
+            upgrade.make_current(connection, self._address)
+            return write_review(connection, plan, alert_id, status, by, note)
 
     def finish(self, run_id: str) -> None:
         """Note that the run's changes, and any before them, have been published."""

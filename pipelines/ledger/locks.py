@@ -98,6 +98,14 @@ class PlanLock:
             self.release()
             raise
 
+    def acquire_within(self, seconds: float) -> bool:
+        """Whether the lock was had in that time. Release it either way."""
+        end = time.monotonic() + seconds
+        with explained(self._address):
+            while not (taken := self._lock.take()) and time.monotonic() < end:
+                time.sleep(_POLL_SECONDS)
+        return taken
+
     def held(self) -> bool:
         """False once the server has dropped the session, as it does on a restart."""
         return self._lock.held()

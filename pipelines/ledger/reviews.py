@@ -1,5 +1,6 @@
 """The review trail, and the status that it gives each alert."""
 
+from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
 
 import polars as pl
@@ -9,7 +10,17 @@ from pipelines.ledger import tables
 from pipelines.ledger.errors import DamageError
 from schemas.reviews import CLOSED, NEW, REVIEW_COLUMNS, STATUSES
 
-_STORED = ("alert_id", "revision", "status", "by", "note", "reviewed_at")
+
+@dataclass(frozen=True)
+class Review:
+    """One step in an alert's review, with the alert's revision at the time."""
+
+    alert_id: str
+    revision: int
+    status: str
+    by: str | None
+    note: str | None
+    reviewed_at: datetime
 
 
 def read_reviews(connection: sa.Connection, plan: str, records: pl.DataFrame) -> pl.DataFrame:
@@ -19,7 +30,7 @@ def read_reviews(connection: sa.Connection, plan: str, records: pl.DataFrame) ->
     rows = connection.execute(sa.select(*columns).where(table.c.plan == plan).order_by(table.c.id))
     stored = pl.DataFrame(
         [(*row[:-1], tables.in_utc(row.reviewed_at)) for row in rows],
-        {name: REVIEW_COLUMNS[name] for name in _STORED},
+        {field.name: REVIEW_COLUMNS[field.name] for field in fields(Review)},
         orient="row",
     )
     trail = stored.join(records, on=["alert_id", "revision"], maintain_order="left")
@@ -32,21 +43,17 @@ def write_review(
     connection: sa.Connection,
     plan: str,
     alert_id: str,
-    revision: int,
     status: str,
     by: str | None,
     note: str | None,
-) -> None:
-    row = {
-        "plan": plan,
-        "alert_id": alert_id,
-        "revision": revision,
-        "status": status,
-        "reviewed_by": by,
-        "note": note,
-        "reviewed_at": datetime.now(UTC),
-    }
-    tables.append(connection, tables.reviews, [row])
+) -> Review:
+    changes = tables.alert_changes.c
+    latest = sa.select(sa.func.max(changes.revision)).filter_by(plan=plan, alert_id=alert_id)
+    revision = connection.execute(latest).scalar_one()
+    review = Review(alert_id, revision, status, by, note, datetime.now(UTC))
+    row = asdict(review)
+    tables.append(connection, tables.reviews, [{"plan": plan, "reviewed_by": row.pop("by"), **row}])
+    return review
 
 
 def with_review(alerts: pl.DataFrame, records: pl.DataFrame, reviews: pl.DataFrame) -> pl.DataFrame:
