@@ -44,6 +44,8 @@ class Snapshot:
     """A pair's subjects in a stratum, over all cycles; 0 if there is no such stratum."""
     unstarted: Collection[str] = ()
     """Pairs that have seen no subject although others have, as when every answer is blank."""
+    open_keys: Collection[str] = ()
+    """Keys of the definitions that may appear later, such as a new spelling of "yes"."""
     feed: Feed = field(default_factory=Feed)
 
     @property
