@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import re
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,11 +15,11 @@ from pipelines import __version__
 from pipelines.cohort.assemble import assemble
 from pipelines.cohort.cohort import Cohort, Quality
 from pipelines.cohort.errors import refuse_many_rejected
-from pipelines.errors import InputError
 from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.sources import find_sources, resolve_plan
-from pipelines.ledger import Ledger, Recorded, Snapshot
+from pipelines.ledger import Feed, Ledger, Recorded, Snapshot
+from pipelines.ledger.places import locate
 from pipelines.monitor.definitions import define_pair
 from pipelines.monitor.designs import describe_design, design_plan
 from pipelines.monitor.findings import Findings, conclude, monitor_pairs
@@ -69,10 +68,7 @@ def prepare(
     plan = resolve_plan(load_plan(plan_path))
     designs = design_plan(plan)
     find_sources(plan)
-    folder = Path(out or default_out(plan)).absolute()
-    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
-        raise InputError(f"The output folder {folder} is, or lies in, a file. Choose another.")
-    database = Ledger(ledger or os.environ.get("PAIRWATCH_LEDGER") or folder / "ledger.sqlite")
+    folder, database = locate(plan, out, ledger)
     return Run(
         plan,
         designs,
@@ -83,11 +79,6 @@ def prepare(
         accept_drop,
         str(uuid.uuid4()),
     )
-
-
-def default_out(plan: Plan) -> Path:
-    """pairwatch-out/NAME, with whatever would lead out of that folder replaced."""
-    return Path("pairwatch-out", re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.', "_", plan.name))
 
 
 def _clock_notices(run: Run) -> list[Notice]:
@@ -146,10 +137,10 @@ def record(run: Run, findings: Findings, quality: Quality) -> Recorded:
         subjects=quality.subjects,
         events=quality.events,
         alerts=findings.alerts,
-        cycle_lengths={name: design.horizon for name, design in findings.designs.items()}
-        | dict.fromkeys(findings.lasting, 0),
+        cycle_lengths={name: design.horizon for name, design in findings.designs.items()},
         subjects_in=findings.subjects_in,
         unstarted=findings.unstarted,
+        feed=Feed.of(plan, findings.cohort, quality),
         queue=plan.webhook is not None,
     )
     return run.ledger.record(

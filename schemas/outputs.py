@@ -5,6 +5,8 @@ from typing import Any
 import pandera.polars as pa
 import polars as pl
 
+from schemas.reviews import NEW, STATUSES
+
 STATES = ("monitoring", "alert", "no_alert")
 MOMENTS = ("pair_stop", "effect_stop", "running", "after_alert")
 QUANTITIES = (
@@ -107,6 +109,7 @@ ALERTS = _table(
         # The pair has left the plan, so this alert is no longer checked. Not in alerts.jsonl.
         "retired": pa.Column(pl.Boolean),
         **_lasting(),
+        "review": _text(NEW, *STATUSES),
     },
     _shares_of_subjects("estimate", "upper", "anytime_upper"),
     _at_most("both_cases", "partner_cases"),

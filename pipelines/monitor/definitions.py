@@ -1,13 +1,15 @@
 """A pair's definition: all that chooses its subjects, its cases and its thresholds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pipelines.ingest.cells import yes_no
 from pipelines.monitor.lasting_pair import Design
+from schemas.baselines import Control
 from schemas.conditions import canonical
 from schemas.effects import Effect
 from schemas.plan import Pair, Plan
+from schemas.sources import Source
 from schemas.text import fold
 from sequential_core import PairDesign
 
@@ -15,8 +17,9 @@ from sequential_core import PairDesign
 def define_pair(plan: Plan, pair: Pair, design: Design) -> dict[str, Any]:
     """All that must stay as it is while a pair is under way. Ledgers store these keys.
 
-    Paths and how a file is decoded are left out, as are letter case and the order of lists:
-    changing those chooses no other subjects, cases or thresholds.
+    Where the data is and how it is decoded are left out, as are letter case and the order of
+    lists: changing those chooses no other subjects, cases or thresholds. A key that older ledgers
+    lack is empty at its default, which is how they are read.
     """
     definition: dict[str, Any] = {
         "basis": plan.basis,
@@ -27,38 +30,68 @@ def define_pair(plan: Plan, pair: Pair, design: Design) -> dict[str, Any]:
         "min_cases": pair.min_cases or 1,
         "strata": [fold(column) for column in plan.strata],
     }
-    reads_events = any(plan.effects[name].from_events for name in pair.effects)
-    for role, source in (("subjects", plan.subjects), ("events", reads_events and plan.events)):
-        if source:
-            definition[f"{role}.where"] = canonical(source.where)
-            for key in ("id", "date", "version", "count", "onset"):
-                if key in type(source).model_fields:
-                    definition[f"{role}.{key}"] = fold(getattr(source, key) or "")
-    if reads_events and plan.events:
-        definition["events.term"] = _folded(plan.events.term)
+    for table, keys in _tables(plan, pair):
+        definition |= {f"{table}.{key}": value for key, value in keys.items()}
     if isinstance(design, PairDesign):
         for name, designed in ((pair.x, design.x), (pair.y, design.y)):
             definition[f"effects.{name}.horizon"] = designed.boundary.horizon
             definition[f"effects.{name}.limit"] = designed.boundary.limit
+    # A key for each word, so that a new spelling can be added but none can change sides.
     for name in pair.effects:
-        effect = plan.effects[name]
-        definition |= {
-            f"effects.{name}.{key}": value
-            for key, value in {
-                "terms": _folded(effect.terms),
-                "column": fold(effect.column or ""),
-                "redefined answers": _redefined_answers(effect),
-                "blank": effect.blank or "unknown",
-                "window_days": list(effect.window_days or ()),
-                "acceptable": effect.acceptable,
-                "unacceptable": effect.unacceptable,
-            }.items()
-        }
-        # A key for each word, so that a new spelling can be added but none can change sides.
         for answer in ("yes", "no", "unknown"):
-            for word in _folded(getattr(effect, answer)):
+            for word in _folded(getattr(plan.effects[name], answer)):
                 definition[f"effects.{name}: the answer '{word}'"] = answer
     return definition
+
+
+def _tables(plan: Plan, pair: Pair) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The tables of the plan that bear on this pair, with their keys."""
+    effects = {name: plan.effects[name] for name in pair.effects}
+    baselines = {effect.against for effect in effects.values()}
+    if subjects := plan.subjects:
+        # The order within a day means nothing to the lasting rule.
+        shuffled = subjects.ties != "id" and not pair.lasting
+        choices = {
+            "doses": None if subjects.doses == "first" else subjects.doses,
+            "ties": subjects.ties if shuffled else None,
+        }
+        yield "subjects", _columns(subjects, "count", "until") | choices
+    if plan.events and any(effect.from_events for effect in effects.values()):
+        columns = _columns(plan.events, "onset", "onset_day", "study_day", "report_id")
+        yield "events", columns | {"term": _folded(plan.events.term)}
+    # Whoever is a control is no subject of any pair.
+    control = plan.control or Control()
+    matched = _folded(control.match) if "control" in baselines else []
+    yield "control", {"where": canonical(control.where), "match": matched}
+    if (rates := plan.background) and "background" in baselines:
+        per = f"{rates.divisor:.12g} {'subjects' if rates.per_subject else 'person-days'}"
+        match = {fold(theirs): fold(ours) for theirs, ours in rates.match.items()}
+        yield "background", {"per": per, "match": match}
+    for name, effect in effects.items():
+        yield f"effects.{name}", _effect(effect)
+
+
+def _columns(source: Source, *own: str) -> dict[str, Any]:
+    columns = {key: fold(getattr(source, key) or "") for key in ("id", "date", "version", *own)}
+    return {"where": canonical(source.where)} | columns
+
+
+def _effect(effect: Effect) -> dict[str, Any]:
+    flat = effect.against == "rate"
+    return {
+        "terms": _folded(effect.terms),
+        "where": canonical(effect.where),
+        "column": fold(effect.column or ""),
+        "redefined answers": _redefined_answers(effect),
+        "blank": effect.blank or "unknown",
+        "window_days": list(effect.window_days or ()),
+        "acceptable": effect.acceptable,
+        "unacceptable": effect.unacceptable,
+        "against": None if flat else effect.against,
+        "control_days": list(effect.control_days or ()),
+        "acceptable_ratio": None if flat else effect.acceptable_ratio,
+        "unacceptable_ratio": effect.unacceptable_ratio,
+    }
 
 
 def _redefined_answers(effect: Effect) -> list[str]:
