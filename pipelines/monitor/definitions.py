@@ -36,12 +36,17 @@ def define_pair(plan: Plan, pair: Pair, design: Design) -> dict[str, Any]:
         for name, designed in ((pair.x, design.x), (pair.y, design.y)):
             definition[f"effects.{name}.horizon"] = designed.boundary.horizon
             definition[f"effects.{name}.limit"] = designed.boundary.limit
-    # A key for each word, so that a new spelling can be added but none can change sides.
-    for name in pair.effects:
-        for answer in ("yes", "no", "unknown"):
-            for word in _folded(getattr(plan.effects[name], answer)):
-                definition[f"effects.{name}: the answer '{word}'"] = answer
-    return definition
+    return definition | answer_words(plan, pair.effects)
+
+
+def answer_words(plan: Plan, effects: Iterable[str]) -> dict[str, str]:
+    """A key for each word, so that a new spelling can be added but none can change sides."""
+    return {
+        f"effects.{name}: the answer '{word}'": answer
+        for name in effects
+        for answer in ("yes", "no", "unknown")
+        for word in _folded(getattr(plan.effects[name], answer))
+    }
 
 
 def _tables(plan: Plan, pair: Pair) -> Iterator[tuple[str, dict[str, Any]]]:
