@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipelines.ingest.parts import InputFile, Role
+from pipelines.ingest.parts import ConditionCount, InputFile, Role
 from pipelines.warnings import Notice
 
 Ints = NDArray[np.int64]
@@ -29,6 +29,8 @@ class Cohort:
     """For each effect, the sorted positions of its cases."""
     unknown: Mapping[str, Ints]
     """For each yes/no effect, the sorted positions of the subjects without an answer."""
+    counts_only: frozenset[str] = frozenset()
+    """Effects given as daily counts: their cases have a day, but joint counts are unknown."""
 
     @property
     def size(self) -> int:
@@ -56,8 +58,11 @@ class EffectCounts:
     uncertain_onset: int = 0
     """Events that count because a missing or partial onset could lie in the window."""
     outside_window: int = 0
+    """Events outside the window, or after `until`."""
     terms: Mapping[str, int] | None = None
-    """Usable event rows for each of the plan's terms."""
+    """Usable event rows for each of the plan's terms, and for those of its list that have any."""
+    unseen_terms: int = 0
+    """Terms of its `terms_from` list that no usable event has."""
 
 
 @dataclass(frozen=True)
@@ -78,3 +83,5 @@ class Quality:
     """Usable events: event rows used, plus yeses in yes/no columns."""
     newest: date | None
     notices: tuple[Notice, ...]
+    conditions: tuple[ConditionCount, ...] = ()
+    """What each condition of each `where` kept."""

@@ -1,17 +1,33 @@
 """Daily dose totals as the denominator, without a row for each dose."""
 
-import hashlib
+from collections.abc import Iterator
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
+from pipelines.cohort.doses import Doses, Links
+from pipelines.cohort.id_hashes import hash_ids
 from pipelines.cohort.line_list import LineList, factorize
-from pipelines.cohort.sorting import Keys, Mask, distinct, find, order_by, run_heads
+from pipelines.cohort.ordering import line_of, scatter
+from pipelines.cohort.sorting import (
+    Keys,
+    Mask,
+    distinct,
+    find,
+    order_by,
+    rank_in_run,
+    run_heads,
+    spread,
+)
 from pipelines.cohort.strata import Strata, stratum_key
-from pipelines.cohort.subjects import Line, Links
 from pipelines.errors import InputError
+from pipelines.ingest.parts import cases_column
+from pipelines.warnings import Notice
+
+# Daily totals seldom rise this often with hardly a fall, if only because of weekends.
+_RISES = 6
 
 
 def _slots(strata: Keys, days: Keys) -> Ints:
@@ -24,38 +40,87 @@ class Totals:
 
     def __init__(self, table: LineList, strata: Strata) -> None:
         self._table, self._strata = table, strata
-        rows = np.flatnonzero(table.alive)
-        slots = _slots(strata.of_row[rows], table.days("date")[rows])
+        self._rows = np.flatnonzero(table.alive)
+        slots = _slots(strata.of_row[self._rows], table.days("date")[self._rows])
         self._slots = distinct(slots)
-        day = np.searchsorted(self._slots, slots)
-        self._sizes = np.zeros(len(self._slots), np.int64)
-        np.add.at(self._sizes, day, table.rows["count"].fill_null(0).to_numpy()[rows])
-        day_ends = np.cumsum(self._sizes)
-        last = np.searchsorted(self._slots >> 32, np.arange(len(strata.values)), "right")
-        self._days = (self._slots & 0xFFFFFFFF) - (1 << 31)
-        filled = self._sizes > 0
-        self.line = Line(np.append(0, day_ends)[last], day_ends[filled], self._days[filled])
-        entries = pl.DataFrame({"day": day, "file": table.file_of(rows)})
-        files = entries.group_by("day").agg(pl.n_unique("file"))["file"]
-        self.days_in_several_files = int((files > 1).sum())
-
-    def link(self, events: LineList, rows: Ints, ids: Ints) -> tuple[Links, Mask]:
-        """Give each event's subject a place within its day; also say which found their day."""
-        strata, days = self._strata.of_rows_in(events)[rows], events.days("date")[rows]
-        day, found = find(self._slots, _slots(strata, days))
-        order = np.flatnonzero(found)
-        order = order[order_by(ids[order], strata[order], days[order])]
-        # The totals count doses, so each of a person's dose days needs a place of its own.
-        heads = run_heads(ids[order], strata[order], days[order])
-        people = np.cumsum(run_heads(ids[order], strata[order]), dtype=np.int64)
-        firsts = order[heads]
-        self._refuse_overfull(day[firsts])
-        places = _place(
-            _stable_hashes(events.rows["id"].gather(rows[firsts])), day[firsts], self._sizes
+        self._day_of_row = np.searchsorted(self._slots, slots)
+        self._sizes = self._daily("count")
+        self._before = np.cumsum(self._sizes) - self._sizes
+        self._stratum, self._days = self._slots >> 32, (self._slots & 0xFFFFFFFF) - (1 << 31)
+        self._exposed = self._stratum < len(strata.values)
+        filled = self._exposed & (self._sizes > 0)
+        self.line = line_of(
+            self._stratum[filled], self._days[filled], self._sizes[filled], len(strata.values)
         )
-        positions = places[np.cumsum(heads) - 1] + 1
-        several_doses = len(firsts) > people.max(initial=0)
-        return Links(rows[order], positions, days[order], people if several_doses else None), found
+
+    def _daily(self, column: str) -> Ints:
+        sums = np.zeros(len(self._slots), np.int64)
+        own = self._table.rows[column].fill_null(0).to_numpy()[self._rows]
+        np.add.at(sums, self._day_of_row, own)
+        return sums
+
+    def counted_cases(self, effect: str) -> Ints:
+        """Positions for the cases that the totals' own rows count: each day's first."""
+        cases = self._daily(cases_column(effect))
+        self._refuse_overfull(
+            cases,
+            f"there are more cases of {effect} than doses. Cases must be counted by the day of "
+            "their dose; correct them, or `count`.",
+        )
+        return spread(self._before + 1, cases * self._exposed)[1]
+
+    def room_for(self, events: LineList, rows: Ints, ids: Ints) -> tuple[Mask, Mask]:
+        """Which event rows have a total for their day, and which one with a dose for everyone."""
+        day, found = self._day_of(events, rows)
+        day, ids = day[found], ids[rows[found]]
+        order = order_by(ids, day)
+        doses = day[order][run_heads(ids[order], day[order])]
+        fits = found.copy()
+        fits[found] = (np.bincount(doses, minlength=len(self._sizes)) <= self._sizes)[day]
+        return found, fits
+
+    def link(self, events: LineList | None, ids: Ints, each_dose: bool) -> tuple[Doses, Links]:
+        """Add an entry for each dose with an event. Every event row that is left has a total."""
+        rows = day = self._rows[:0]
+        if events:
+            rows = np.flatnonzero(events.alive)
+            day = self._day_of(events, rows)[0]
+        order = order_by(ids[rows], day)
+        rows, day = rows[order], day[order]
+        # The totals count doses, so each of a person's dose days needs a place of its own.
+        heads = run_heads(ids[rows], day)
+        self._refuse_overfull(
+            np.bincount(day[heads], minlength=len(self._sizes)),
+            "more people have events than the day's total of doses. Correct the totals or the "
+            "events' dose dates, or give [events] the same `where` as the totals.",
+        )
+        entries = np.append(self._day_of_row, day[heads])
+        counts = np.zeros(len(entries), np.int64)
+        counts[: len(self._rows)] = self._table.rows["count"].fill_null(0).to_numpy()[self._rows]
+        stratum, days = self._strata.marking_controls(self._stratum[entries]), self._days[entries]
+        doses = Doses(np.append(self._rows, rows[heads]), stratum, days, days, counts=counts)
+        new_person = run_heads(ids[rows], self._stratum[day])[heads]
+        people = None
+        if not each_dose and not new_person.all():
+            people = np.append(np.zeros(len(self._rows), np.int64), np.cumsum(new_person))
+        return doses, Links(rows, np.cumsum(heads) - 1 + len(self._rows), people)
+
+    def place(self, events: LineList | None, doses: Doses, ordered: bool) -> Keys:
+        """Each entry's position, which only has to be in the right day unless `ordered`."""
+        positions, rows = np.zeros(len(doses.rows), np.int64), doses.rows[len(self._rows) :]
+        if events and len(rows):
+            day = self._day_of(events, rows)[0]
+            if ordered:
+                places = scatter(hash_ids(events.rows["id"].gather(rows)), day, self._sizes)
+            else:
+                order, places = order_by(day), np.empty(len(day), np.int64)
+                places[order] = rank_in_run(run_heads(day[order]))
+            positions[len(self._rows) :] = (self._before[day] + places + 1) * self._exposed[day]
+        return positions
+
+    def _day_of(self, events: LineList, rows: Ints) -> tuple[Ints, Mask]:
+        strata = self._strata.of_rows_in(events)[rows]
+        return find(self._slots, _slots(strata, events.days("date")[rows]))
 
     def left_out(self, events: LineList, rows: Ints) -> Mask:
         """Which of these event rows lie in a stratum that `where` took out of the totals."""
@@ -67,53 +132,45 @@ class Totals:
         out = np.array([stratum_key(s) in unwanted for s in spellings], bool)
         return out[index[rows]]
 
-    def _refuse_overfull(self, day: Ints) -> None:
-        people = np.bincount(day, minlength=len(self._sizes))
-        over = np.flatnonzero(people > self._sizes)
+    def notices(self) -> Iterator[Notice]:
+        """Signs that the totals count some doses more than once."""
+        entries = pl.DataFrame({"day": self._day_of_row, "file": self._table.file_of(self._rows)})
+        files = entries.group_by("day").agg(pl.n_unique("file"))["file"]
+        if several := int((files > 1).sum()):
+            yield Notice(
+                "day-in-several-files",
+                "data",
+                f"Days with a total in more than one file: {several:,}. Their totals are added; "
+                "if one file repeats another, every rate here is too low.",
+            )
+        within = np.diff(self._stratum) == 0
+        stratum, change = self._stratum[1:][within], np.diff(self._sizes)[within]
+        steps, rises, falls = (
+            np.bincount(stratum, weights=chosen) for chosen in (None, change > 0, change < 0)
+        )
+        rising = (rises >= np.maximum(_RISES, steps / 2)) & (falls <= rises / 10)
+        # Among many strata, a few rise by chance.
+        if rising.any() and 2 * rising.sum() >= (steps >= _RISES).sum():
+            yield Notice(
+                "cumulative-totals",
+                "unwatched",
+                "The totals in [subjects] rise from day to day and hardly ever fall, as running "
+                "sums do. If they are cumulative, every rate here is far too low: `count` must "
+                "name each day's own doses.",
+            )
+
+    def _refuse_overfull(self, cases: Ints, fault: str) -> None:
+        over = np.flatnonzero(cases > self._sizes)
         if len(over):
             i = over[0]
             when = date(1970, 1, 1) + timedelta(int(self._days[i]))
+            label = self._strata.labels[self._stratum[i]] if self._exposed[i] else "(controls)"
             raise InputError(
-                f"On {len(over):,} of the days in [subjects], more people have events than the "
-                "day's total of doses. Correct the totals or the events' dose dates, or give "
-                "[events] the same `where` as the totals.",
-                detail=f"The first is {when} {self._strata.labels[self._slots[i] >> 32]}: "
-                f"{people[i]:,} people with events, {self._sizes[i]:,} doses.",
+                f"On {len(over):,} of the days in [subjects], {fault}",
+                detail=f"The first is {when} {label}: {cases[i]:,} with events, "
+                f"{self._sizes[i]:,} doses.",
             )
 
 
 def _folded(strata: pl.Series) -> set[tuple[str, ...]]:
     return set(map(stratum_key, strata.unique()))
-
-
-def _stable_hashes(ids: pl.Series) -> Keys:
-    """The same on every machine and in every release: recorded alerts depend on these."""
-    digests = b"".join(hashlib.blake2b(i.encode(), digest_size=8).digest() for i in ids)
-    return np.frombuffer(digests, "<u8").copy()
-
-
-def _place(hashes: Keys, day: Ints, sizes: Ints) -> Ints:
-    """A different place on the line for each subject, within its day, counting from 0.
-
-    Each draws a place from its hash; where two draw the same, the lower hash wins and the other
-    draws again among the free places. Taking the next free place instead would bunch the cases,
-    and bunches cross a boundary more often than the design allows.
-    """
-    ends = np.cumsum(sizes)
-    places = np.empty(len(day), np.int64)
-    taken = np.empty(0, np.int64)
-    waiting = np.argsort(hashes, kind="stable")
-    draws = hashes.astype(np.uint64)
-    while len(waiting):
-        start, end = ends[day[waiting]] - sizes[day[waiting]], ends[day[waiting]]
-        first, last = (edge - np.searchsorted(taken, edge) for edge in (start, end))
-        nth = first + (draws[waiting] % (last - first).astype(np.uint64)).astype(np.int64)
-        drawn = nth + np.searchsorted(taken - np.arange(len(taken)), nth, "right")
-        order = order_by(drawn)
-        wins = run_heads(drawn[order])
-        places[waiting[order[wins]]] = drawn[order[wins]]
-        taken = np.sort(np.append(taken, drawn[order[wins]]))
-        waiting = waiting[np.sort(order[~wins])]
-        stirred = draws[waiting] * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
-        draws[waiting] = stirred ^ stirred >> np.uint64(32)
-    return places

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Quality
+from pipelines.cohort.doses import Links
 from pipelines.cohort.line_list import LineList
 from pipelines.cohort.linking import NO_TERM, EventRows
-from pipelines.cohort.subjects import Links
+from pipelines.cohort.sorting import Keys
 from pipelines.errors import InputError
 from pipelines.ingest.parts import InputFile
 from pipelines.warnings import Notice
@@ -35,21 +36,24 @@ def refuse_copies(subjects: LineList, inputs: Sequence[InputFile]) -> None:
 
 
 def check_denominator(
-    plan: Plan, subjects: LineList, events: EventRows, links: Links, size: int
+    subjects: LineList, events: EventRows, links: Links, positions: Keys, size: int
 ) -> Iterator[Notice]:
     """An event list given as its own [subjects] has nobody in it who stayed well."""
+    plan = events.plan
     one_list = {p.file for p in subjects.parts} == {p.file for p in events.table.parts}
     unnamed = events.table.reasons["filtered", NO_TERM]
-    if unnamed and not one_list and not events.keys.version:
+    by_terms = any(effect.terms for effect in plan.watched.values())
+    if unnamed and by_terms and not one_list and not events.table.has("version"):
         yield Notice(
             "event-without-term",
             "data",
             f"Rows of [events] with no term, which cannot count: {unnamed:,}.",
         )
-    if plan.basis == "reports" or not _FEW_SUBJECTS <= size <= len(links.rows):
+    cases_alone = all(effect.against == "self" for effect in plan.watched.values())
+    if plan.basis == "reports" or cases_alone or not _FEW_SUBJECTS <= size <= len(links.rows):
         return
     affected = np.zeros(size + 1, bool)
-    affected[links.positions[events.words.names_an_event(links.rows)]] = True
+    affected[positions[links.subjects[events.words.names_an_event(links.rows)]]] = True
     if not affected[1:].all():
         return
     cause = f"All {size:,} subjects have an event, so [subjects] may leave out those who had none."

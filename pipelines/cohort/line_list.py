@@ -10,6 +10,7 @@ import polars as pl
 from pipelines.cohort.cohort import Ints, RowCounts
 from pipelines.cohort.sorting import Keys, Mask, order_by, run_heads
 from pipelines.ingest.parts import Part, Role
+from pipelines.ingest.presets.left_out import LEFT_OUT
 from schemas.outputs import REJECTED_COLUMNS
 
 NEVER = np.iinfo(np.int32).max // 2
@@ -17,6 +18,7 @@ NEVER = np.iinfo(np.int32).max // 2
 
 LATER = "dated after the as-of date"
 UNREPORTED = "reported after the as-of date"
+HELD = "its day's doses may be incomplete, by `lag_days` of [subjects]"
 
 
 def day_number(day: date) -> int:
@@ -72,9 +74,10 @@ class LineList:
             )
         )
 
-    def drop_unreported(self, as_of: int) -> None:
-        if self.has("reported"):
-            self.drop(self.days("reported", -NEVER) > as_of, "filtered", UNREPORTED)
+    def drop_unreported(self, as_of: int) -> Ints:
+        if not self.has("reported"):
+            return np.empty(0, np.int64)
+        return self.drop(self.days("reported", -NEVER) > as_of, "filtered", UNREPORTED)
 
     def drop_superseded(self, ids: Ints) -> Ints:
         """Keep each id's highest version, whether or not `where` then wants it."""
@@ -95,6 +98,11 @@ class LineList:
         return self.rows["kept"].fill_null(True).to_numpy()
 
     def drop_unwanted(self) -> None:
+        if self.has(LEFT_OUT):
+            reasons, index = factorize(self.rows[LEFT_OUT])
+            for at, reason in enumerate(reasons):
+                if reason:
+                    self.drop(index == at, "filtered", reason)
         if self.has("kept"):
             self.drop(~self.kept, "filtered", "left out by `where`")
 

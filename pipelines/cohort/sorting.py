@@ -102,6 +102,12 @@ def run_heads(*keys: Keys) -> Mask:
     return heads
 
 
+def rank_in_run(heads: Mask) -> Ints:
+    """How many rows stand before each row in its run."""
+    at = np.arange(len(heads))
+    return at - np.maximum.accumulate(at * heads)
+
+
 def distinct(keys: Keys) -> Ints:
     """The distinct values in order; np.unique hashes, which is far slower on millions."""
     ordered = _sorted(keys)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.line_list import LineList, factorize
-from pipelines.cohort.sorting import Keys
+from pipelines.cohort.sorting import Keys, Mask
 from pipelines.errors import InputError
 from pipelines.ingest.parts import JOIN
 from schemas.text import fold
@@ -20,7 +21,9 @@ class Strata:
 
     values: tuple[tuple[str, ...], ...]
     of_row: Keys
-    """Each row's stratum; -1 where that has no subject."""
+    """Each row's stratum; -1 where that has no subject. Controls are numbered after the strata."""
+    controls: tuple[tuple[str, ...], ...] = ()
+    """The values that the controls have in the strata's columns."""
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -31,16 +34,33 @@ class Strata:
         if not table.has("stratum"):
             return np.zeros(table.rows.height, np.int32)
         spellings, index = factorize(table.rows["stratum"])
-        return _numbers(self.values, spellings.fill_null("").to_list())[index]
+        return _numbers(self.values + self.controls, spellings.fill_null("").to_list())[index]
+
+    def marking_controls(self, numbers: Keys) -> Keys:
+        """These numbers with CONTROL for all the controls."""
+        return np.where(numbers < len(self.values), numbers, CONTROL) if self.controls else numbers
 
 
 def find_strata(table: LineList) -> Strata:
-    """The strata of the rows still alive, each named by its commonest spelling."""
+    """The strata of the rows still alive."""
+    if not table.has("control"):
+        return _strata_of(table, table.alive)
+    control = table.rows["control"].fill_null(False).to_numpy()
+    own, theirs = (
+        _strata_of(table, table.alive & ~control),
+        _strata_of(table, table.alive & control),
+    )
+    of_row = np.where(control, theirs.of_row + len(own.values), own.of_row)
+    return Strata(own.values, of_row, theirs.values)
+
+
+def _strata_of(table: LineList, chosen: Mask) -> Strata:
+    """Each stratum is named by its commonest spelling."""
     if not table.has("stratum"):
         return Strata(((),), np.zeros(table.rows.height, np.int8))
     column, index = factorize(table.rows["stratum"])
     spellings: list[str] = column.fill_null("").to_list()
-    rows = np.bincount(index[table.alive], minlength=len(spellings))
+    rows = np.bincount(index[chosen], minlength=len(spellings))
     named: dict[str, tuple[str, ...]] = {}
     for i in np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)]:
         values = tuple(spellings[i].split(JOIN))

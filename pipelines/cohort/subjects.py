@@ -1,110 +1,105 @@
-"""From subject rows to subjects: one for each id and stratum, each with its place in the order."""
+"""From subject rows to subjects: one for each id and stratum, or for each of their dose dates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipelines.cohort.cohort import Ints
+from pipelines.cohort.doses import CONTROL, Doses, Links
 from pipelines.cohort.line_list import NEVER, LineList
-from pipelines.cohort.sorting import Keys, Mask, find, order_by, run_heads, sort_by, spread
+from pipelines.cohort.sorting import (
+    Keys,
+    Mask,
+    distinct,
+    find,
+    order_by,
+    run_heads,
+    sort_by,
+    spread,
+)
 from pipelines.cohort.strata import Strata
 
 
 @dataclass(frozen=True)
-class Line:
-    """The shape of the line of subjects; see Cohort."""
-
-    ends: Ints
-    day_ends: Ints
-    days: Ints | None
-
-
-@dataclass(frozen=True)
-class Links:
-    """Event rows with the subjects they belong to. A row may have one in each of many strata."""
-
-    rows: Ints
-    positions: Keys
-    exposed: Keys | None
-    """The day on which each subject's windows start; NEVER if unknown."""
-    people: Keys | None = None
-    """Which links are one person's, where a person may have several places in a stratum."""
-
-
-@dataclass(frozen=True)
 class SubjectIndex:
-    """The subjects, sorted by id and then stratum."""
+    """The subjects, sorted by id."""
 
     ids: Ints
-    strata: Keys
-    days: Keys | None
-    exposed: Keys | None
-    positions: Keys
-    line: Line
-
-    def position_of(self, ids: Ints, strata: Keys) -> Keys:
-        """The positions of subjects that are known to exist."""
-        order = order_by(ids)
-        rows, subjects = self._match(ids[order])
-        own = self.strata[subjects] == strata[order][rows]
-        return np.asarray(self.positions[subjects[own]])
+    doses: Doses
+    one_each: bool
+    """Whether no id is more than one subject."""
+    repeats: Ints
+    """The rows that were merged away."""
+    repeated: Ints
+    """The subject that each of those was merged into."""
 
     def link(self, rows: Ints, ids: Ints) -> tuple[Links, Mask]:
         """Link event rows, sorted by their `ids`; also say which of them found a subject."""
-        matched, subjects = self._match(ids)
-        found = np.zeros(len(rows), bool)
-        found[matched] = True
-        exposed = None if self.exposed is None else self.exposed[subjects]
-        return Links(rows[matched], self.positions[subjects], exposed), found
-
-    def _match(self, ids: Ints) -> tuple[Ints, Ints]:
         firsts, found = find(self.ids, ids)
-        if len(self.line.ends) == 1:
-            return spread(firsts, found.view(np.int8))
-        return spread(firsts, np.searchsorted(self.ids, ids, "right") - firsts)
+        if self.one_each:
+            return Links(rows[found], firsts[found]), found
+        matched, subjects = spread(firsts, np.searchsorted(self.ids, ids, "right") - firsts)
+        return Links(rows[matched], subjects), found
+
+    def later_doses(self, table: LineList) -> tuple[Ints, Ints]:
+        """(subject, day) of each dose that was merged into an earlier one, in order."""
+        if self.doses.days is None or not len(self.repeats):
+            return self.repeats[:0], self.repeats[:0]
+        gap = table.days("date")[self.repeats] - self.doses.days[self.repeated]
+        later = (gap > 0) & (self.doses.stratum[self.repeated] != CONTROL)
+        doses = distinct(self.repeated[later] << 32 | gap[later])
+        return doses >> 32, self.doses.days[doses >> 32] + (doses & 0xFFFFFFFF)
 
 
-def index_subjects(table: LineList, ids: Ints, strata: Strata) -> tuple[SubjectIndex, Ints]:
-    """Merge each subject's rows into its earliest; also give the rows that were merged away."""
+def index_subjects(
+    table: LineList, ids: Ints, strata: Strata, each_dose: bool, held: Ints
+) -> SubjectIndex:
+    """Merge each subject's rows into its earliest.
+
+    The `held` rows are no subjects yet, but the doses before them already end there.
+    """
+    dates = table.days("date") if table.has("date") else None
+    keys: list[Keys] = [dates] if each_dose and dates is not None else []
+    several = len(strata.values) + len(strata.controls) > 1
+    keys += [strata.of_row] * several
     if table.alive.all():
-        rows, ids = sort_by(ids, strata.of_row)
+        rows, own = sort_by(ids, *keys)
     else:
         rows = np.flatnonzero(table.alive)
-        order, ids = sort_by(ids[rows], strata.of_row[rows])
+        order, own = sort_by(ids[rows], *(key[rows] for key in keys))
         rows = rows[order]
-    stratum = strata.of_row[rows] if len(strata.values) > 1 else np.zeros(len(rows), np.int8)
-    dates = table.days("date") if table.has("date") else None
+    until = table.days("until")[rows] if table.has("until") else None
 
-    heads = run_heads(ids, stratum)
-    repeats = np.empty(0, np.int64)
-    if not heads.all():
-        ids, stratum = ids[heads], stratum[heads]
+    repeats = repeated = np.empty(0, np.int64)
+    one_each = bool(run_heads(own).all())
+    if not one_each:
+        heads = run_heads(own, *(key[rows] for key in keys))
+        firsts, subject = np.flatnonzero(heads), np.cumsum(heads) - 1
         dated = rows if dates is None else dates[rows].astype(np.int64) << 32 | rows
-        earliest = np.minimum.reduceat(dated, np.flatnonzero(heads)) & 0xFFFFFFFF
-        repeats = rows[rows != earliest[np.cumsum(heads) - 1]]
+        earliest = np.minimum.reduceat(dated, firsts) & 0xFFFFFFFF
+        merged = rows != earliest[subject]
+        repeats, repeated = rows[merged], subject[merged]
         table.drop(repeats, "merged", "repeats a subject")
-        rows = earliest
+        until = None if until is None else np.maximum.reduceat(until, firsts)
+        rows, own = earliest, own[firsts]
 
+    stratum = strata.of_row[rows] if several or strata.controls else np.zeros(len(rows), np.int8)
     days = None if dates is None else dates[rows]
-    exposed = table.days("exposed", NEVER)[rows] if table.has("exposed") else days
-    # The subjects are in id order and the sort is stable, so ids break the ties within a day.
-    if days is None:
-        order = order_by(stratum, rows)
-        ends = np.cumsum(np.bincount(stratum, minlength=len(strata.values)))
-        line = Line(ends, ends, None)
-    else:
-        del rows
-        order, line = _in_date_order(stratum, days, len(strata.values))
-    positions = np.empty(len(order), np.uint32)
-    positions[order] = np.arange(1, len(order) + 1, dtype=np.uint32)
-    return SubjectIndex(ids, stratum, days, exposed, positions, line), repeats
+    starts = table.days("exposed")[rows] if table.has("exposed") else days
+    next_dose = None
+    if each_dose and dates is not None:
+        next_dose = _next_doses(own, dates[rows], ids[held], dates[held])
+    doses = Doses(rows, strata.marking_controls(stratum), days, starts, until, next_dose)
+    return SubjectIndex(own, doses, one_each, repeats, repeated)
 
 
-def _in_date_order(stratum: Keys, days: Keys, strata: int) -> tuple[Ints, Line]:
-    first = int(days.min()) if len(days) else 0
-    span = int(days.max(initial=first)) - first + 1
-    order, slots = sort_by(days if strata == 1 else stratum.astype(np.int64) * span + days)
-    starts = np.flatnonzero(run_heads(slots))
-    ends = np.searchsorted(slots, np.arange(1, strata + 1) * span + first)
-    day_ends = np.append(starts, len(order))[1:]
-    return order, Line(ends, day_ends, (slots[starts] - first) % span + first)
+def _next_doses(ids: Ints, days: Keys, held_ids: Ints, held_days: Keys) -> Keys:
+    """For doses sorted by id and day, the person's next day with one."""
+    heads = run_heads(ids, days)
+    people, dosed = ids[heads], days[heads]
+    following = np.full(len(people), NEVER, np.int32)
+    following[:-1] = np.where(people[1:] == people[:-1], dosed[1:], NEVER)
+    order = order_by(held_ids, held_days)
+    at, found = find(held_ids[order], people)
+    following[found] = np.minimum(following[found], held_days[order][at[found]])
+    return following[np.cumsum(heads) - 1]

@@ -8,15 +8,16 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
+from pipelines.cohort.doses import CONTROL, Links
 from pipelines.cohort.line_list import LATER, UNREPORTED, LineList
-from pipelines.cohort.sorting import distinct, run_heads
+from pipelines.cohort.sorting import Keys, distinct, run_heads
 from pipelines.cohort.strata import BLANK, Strata
-from pipelines.cohort.subjects import Links, SubjectIndex
+from pipelines.cohort.subjects import SubjectIndex
 from pipelines.ingest.parts import Role
 from pipelines.ingest.warnings import alike_strata
 from pipelines.warnings import Notice
-from schemas.plan import Plan
-from schemas.text import fold, near
+from schemas.plan import REPORT_PRESETS, Plan
+from schemas.text import fold
 
 # A person passes through several values of a column that is named like this.
 _SUCCESSIVE = re.compile(r"dos|visit|period|cycle|round|season|year|month|week|shot", re.I)
@@ -67,12 +68,13 @@ def mixed_ids(subjects: LineList) -> Iterator[Notice]:
             "data",
             f"Most ids are numbers, but not all ({len(ids) - len(numbers):,} of {len(ids):,} are "
             "not), so each day's subjects are ordered by id as text, with 10 before 9. If such "
-            "ids are new, earlier subjects have changed places, which can move an alert.",
+            "ids are new, earlier subjects have changed places, which can move an alert. "
+            'With ties = "shuffled" in [subjects] the kind of id does not matter.',
         )
 
 
-def table_warnings(table: LineList, where: Mapping[str, tuple[str, ...]]) -> Iterator[Notice]:
-    """Rejected rows, rows from the future, and `where` values that select nothing."""
+def table_warnings(table: LineList) -> Iterator[Notice]:
+    """Rejected rows, and rows from the future."""
     counts = table.counts
     if counts.rejected:
         yield Notice(
@@ -85,18 +87,6 @@ def table_warnings(table: LineList, where: Mapping[str, tuple[str, ...]]) -> Ite
         if rows := table.reasons["filtered", reason]:
             text = f"Rows of [{table.role}] {reason}, which do not count yet: {rows:,}."
             yield Notice("rows-after-as-of", "data", text)
-    for column, wanted in where.items():
-        asked = [part.where_values[column] for part in table.parts if column in part.where_values]
-        seen = {value for values in asked for value in values}
-        folded = set(map(fold, seen))
-        for value in (value for value in wanted if asked and fold(value) not in folded):
-            like = near(value, sorted(seen))
-            yield Notice(
-                "where-value-never-seen",
-                "unwatched",
-                f"No row of [{table.role}] has {column} = '{value}', which `where` asks for."
-                + (f" Near spellings in the data: {', '.join(map(repr, like))}." if like else ""),
-            )
 
 
 def strata_warnings(plan: Plan, strata: Strata, index: SubjectIndex | None) -> Iterator[Notice]:
@@ -106,15 +96,20 @@ def strata_warnings(plan: Plan, strata: Strata, index: SubjectIndex | None) -> I
         if any(not values[i] for values in strata.values):
             text = f"Subjects with no {column} are watched apart, in a stratum named {BLANK}."
             yield Notice("blank-stratum", "data", text)
-    if index is None or len(strata.values) < 2 or plan.preset in ("vaers", "faers"):
+    if index is None or index.one_each or len(strata.values) < 2 or plan.preset in REPORT_PRESETS:
         return
-    again = np.flatnonzero(~run_heads(index.ids))
-    people = len(index.ids) - len(again)
+    exposed = index.doses.stratum != CONTROL
+    ids, stratum = index.ids[exposed], index.doses.stratum[exposed]
+    days = None if index.doses.days is None else index.doses.days[exposed]
+    again = np.flatnonzero(~run_heads(ids))
+    people = len(ids) - len(again)
     for i, column in enumerate(plan.strata if len(again) else ()):
         value = np.unique([fold(values[i]) for values in strata.values], return_inverse=True)[1]
-        moved = again[value[index.strata[again]] != value[index.strata[again - 1]]]
-        at_once = index.days is not None and (index.days[moved] == index.days[moved - 1]).any()
-        count = len(distinct(index.ids[moved]))
+        moved = again[value[stratum[again]] != value[stratum[again - 1]]]
+        at_once = days is not None and (days[moved] == days[moved - 1]).any()
+        count = len(distinct(ids[moved]))
+        if index.doses.next_dose is not None and not at_once:
+            continue
         if count and (at_once or (2 * count <= people and not _SUCCESSIVE.search(column))):
             yield Notice(
                 "id-in-several-strata",
@@ -123,8 +118,8 @@ def strata_warnings(plan: Plan, strata: Strata, index: SubjectIndex | None) -> I
                 "values look exclusive. Each counts in all of its strata; if a later row corrects "
                 "an earlier one, set `version` in [subjects].",
             )
-    timeless = [name for name, e in plan.watched.items() if e.terms and not e.window_days]
-    if len(again) and timeless:
+    timeless = [name for name, e in plan.watched.items() if e.from_events and not e.window_days]
+    if len(again) and timeless and index.doses.next_dose is None:
         yield Notice(
             "event-in-several-strata",
             "data",
@@ -153,21 +148,38 @@ def superseded_elsewhere(
         )
 
 
-def totals_warnings(plan: Plan, days_in_several_files: int, links: Links) -> Iterator[Notice]:
+def later_doses(doses: int, cases: int) -> Notice:
+    return Notice(
+        "later-doses",
+        "unwatched",
+        f"Only each person's first dose is watched: {doses:,} later dose(s), and {cases:,} case(s) "
+        'in their windows, are not. Set doses = "each" in [subjects], or put the dose in `strata`.',
+    )
+
+
+def ambiguous_onset_day(plan: Plan, links: Links, starts: Keys | None) -> Iterator[Notice]:
+    """A study day counts from the first dose by definition; `onset_day` may have meant another."""
+    if not (plan.events and plan.events.onset_day) or starts is None:
+        return
+    if run_heads(links.rows).sum() < run_heads(links.rows, starts[links.subjects]).sum():
+        yield Notice(
+            "onset-day-of-first-dose",
+            "unwatched",
+            "Some people with events have several doses, and `onset_day` is counted from the "
+            "first. If it counts from the latest, its cases go to the wrong dose: give `onset` as "
+            "a date.",
+        )
+
+
+def totals_warnings(plan: Plan, links: Links) -> Iterator[Notice]:
     """Ways in which daily totals and their events may not describe the same doses."""
     if links.people is not None:
         yield Notice(
             "later-doses",
-            "data",
+            "unwatched",
             "Some ids have events after several doses in one stratum. The totals count each dose, "
-            "but a person counts once for each effect; put the dose in `strata` to count them all.",
-        )
-    if days_in_several_files:
-        yield Notice(
-            "day-in-several-files",
-            "data",
-            f"Days with a total in more than one file: {days_in_several_files:,}. Their totals "
-            "are added; if one file repeats another, every rate here is too low.",
+            'but a person counts once for each effect; set doses = "each" in [subjects] to count '
+            "them all.",
         )
     if plan.subjects and plan.events:
         shared = set(map(fold, [*plan.strata, *plan.events.where]))

@@ -14,10 +14,13 @@ def _is_case(effect, dosed, events):
     for event in events:
         if event["term"].lower() not in [term.lower() for term in effect["terms"]]:
             continue
-        if "window_days" not in effect or event["onset"] is None:
+        if "window_days" not in effect:
             return True
         first, last = effect["window_days"]
-        if first <= (event["onset"] - dosed).days <= last:
+        if event["onset"] is None:
+            if first <= (event["reported"] - dosed).days:
+                return True
+        elif first <= (event["onset"] - dosed).days <= last:
             return True
     return False
 

@@ -46,13 +46,6 @@ def test_a_case_lies_within_its_day_and_keeps_one_place_for_both_effects():
     assert (str(fever["crossed_on"]), fever["both_cases"]) == ("2025-01-03", 1)
 
 
-def test_the_place_is_the_ids_blake2b_hash_in_every_release():
-    # printf 'p' | b2sum -l 64, read as a little-endian number.
-    digest = int.from_bytes(bytes.fromhex("0d72d5bd89f3691f"), "little")
-    found = one_day(10**9, ["p"], **limits(10**9, 0, 0))
-    assert found.alerts["subjects"].item() == digest % 10**9 + 1
-
-
 def test_a_full_day_gives_everyone_a_place_of_their_own():
     found = one_day(500, [f"p{i}" for i in range(500)], **limits(1, 0, 0, cycles="unlimited"))
     assert found.alerts["cycle"].to_list() == list(range(1, 501))

@@ -1,0 +1,80 @@
+"""Whether the plan's two `lag_days` cover the delays that `reported` shows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from pipelines.cohort.cohort import Ints
+from pipelines.cohort.line_list import NEVER, LineList
+from pipelines.cohort.sorting import Keys
+from pipelines.warnings import Notice
+from schemas.plan import REPORT_PRESETS, Plan
+from schemas.text import fold
+
+# The advice covers more than the warning demands, so that it is not outdated the next night.
+_TOLERATED = 0.02
+_COVERED = 0.99
+
+
+def delays_show(plan: Plan, table: LineList) -> bool:
+    """A spontaneous report's later dates are those of its follow-ups, and say nothing of delay."""
+    return table.has("reported") and plan.preset not in REPORT_PRESETS
+
+
+def first_reported(table: LineList, *same: str) -> Keys:
+    """When each row, or a version of it that agrees in these columns, first became known."""
+    reported = table.days("reported", -NEVER)
+    if not table.has("version"):
+        return reported
+    rows = table.rows.select(*same, day=pl.Series(reported))
+    return rows.select(pl.min("day").over(same)).to_series().to_numpy()
+
+
+def late_doses(plan: Plan, subjects: LineList, rows: Ints) -> Iterator[Notice]:
+    """A day that is tested before it is whole is tested again, and each look can go wrong."""
+    keys = plan.subjects
+    if not (keys and subjects.has("date") and delays_show(plan, subjects)):
+        return
+    reported = first_reported(subjects, "id", "date")[rows]
+    delays = reported.astype(np.int64) - subjects.days("date")[rows]
+    doses = subjects.rows["count"].to_numpy()[rows] if subjects.has("count") else None
+    share, enough = _beyond(delays, keys.lag_days, doses)
+    if enough:
+        yield Notice(
+            "late-doses",
+            "design",
+            f"{share:.0%} of the doses were reported more than {_days(keys.lag_days)} after they "
+            "were given. Days are being tested before they are complete, so false alerts are "
+            f"likelier than stated. Set lag_days = {enough} in [subjects].",
+        )
+
+
+def late_reports(plan: Plan, delays: dict[str, Ints]) -> Iterator[Notice]:
+    """`delays` holds, for each case, how long after its window's end it was first reported."""
+    found = {name: _beyond(own, plan.lag_days) for name, own in delays.items()}
+    if late := {name: figures for name, figures in found.items() if figures[1]}:
+        worst = max(late, key=lambda name: (late[name][0], fold(name)))
+        after = "their window had closed" if plan.effects[worst].window_days else "their dose"
+        others = f", and so were some of {len(late) - 1:,} more effect(s)" * (len(late) > 1)
+        enough = max(days for _, days in late.values())
+        yield Notice(
+            "late-reports",
+            "design",
+            f"{late[worst][0]:.0%} of the cases of {worst} were reported more than "
+            f"{_days(plan.lag_days)} after {after}{others}. Results are being called final too "
+            f"soon. Set lag_days = {enough} at the top of the plan.",
+        )
+
+
+def _beyond(delays: Ints, lag: int, weights: Ints | None = None) -> tuple[float, int]:
+    """The share of delays above `lag`, and a lag that would do; 0 where this one does."""
+    if not (delays > lag).any():
+        return 0, 0
+    within = np.cumsum(np.bincount(np.maximum(delays, 0), weights))
+    share = 1 - within[lag] / within[-1] if within[-1] else 0
+    return share, int(np.searchsorted(within, _COVERED * within[-1])) if share > _TOLERATED else 0
+
+
+def _days(count: int) -> str:
+    return f"{count:,} day{'s' * (count != 1)}"
