@@ -7,6 +7,7 @@ import polars as pl
 
 from pipelines.errors import InputError
 from pipelines.ingest import where
+from pipelines.ingest.answer_rows import left_out_answers, with_dose_of_subject
 from pipelines.ingest.cells.dates import Calendar, parse_dates
 from pipelines.ingest.cells.numbers import (
     parse_counts,
@@ -91,7 +92,13 @@ def build_part(
         matches.append(where.match_where(table, own.where, section, days=days, among=among))
         columns[meets_column(own.effect)] = matches[-1].holds
 
-    rows, rejected = _split(table, pl.DataFrame(columns), parsed, extra)
+    rows = pl.DataFrame(columns)
+    if settings.id and settings.questions:
+        if settings.where:
+            notices += left_out_answers(table, settings, rows)
+        if settings.date:
+            rows = with_dose_of_subject(table, settings, rows, parsed["date"][1])
+    rows, rejected = _split(table, rows, parsed, extra)
     notices += [notice for match in matches for notice in match.notices]
     if settings.count:
         notices += subtotals(table, settings, rows)

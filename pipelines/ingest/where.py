@@ -84,7 +84,7 @@ def match_where(
     """
     if not where:
         return Match()
-    notices = []
+    notices: list[Notice] = []
     if days is None:
         days = parse_dates(table, date_columns(where), date_order)
         notices += days.notices

@@ -1,5 +1,6 @@
 """The terms of an event row, which may be several to a cell and in several columns."""
 
+import json
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,6 +8,7 @@ from functools import lru_cache
 import polars as pl
 
 from pipelines.errors import InputError
+from pipelines.ingest.cells.hidden_terms import SURE_MARKS, hidden_terms
 from pipelines.ingest.cells.text import Distinct, bare, distinct, label
 from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable
 from pipelines.ingest.parts import JOIN
@@ -19,8 +21,6 @@ _BRACKETS = r"(?:[^()]|\([^()]*\))"
 _DETAILS = re.compile(
     rf"\s*\([^()]*?\s[-–]\s{_BRACKETS}*?\s[-–](?:\s{_BRACKETS}*)?\)\s*(?:,|$|(?=<))"
 )
-_SURE_MARKS = {";": ";", "|": "|", "\n": "\\n"}
-_MARKS = _SURE_MARKS | {",": ",", "/": "/", "+": "+"}
 
 
 def split_terms(text: str, separator: str | None, known: frozenset[str] = frozenset()) -> list[str]:
@@ -64,7 +64,7 @@ def _split(text: str, separator: str, known: frozenset[str]) -> list[str]:
 
 @lru_cache(maxsize=8)
 def _most_pieces(separator: str, known: frozenset[str]) -> int:
-    return 1 + max((term.count(separator.strip() or separator) for term in known), default=0)
+    return 1 + max((term.count(separator) for term in known), default=0)
 
 
 def parse_terms(
@@ -74,32 +74,15 @@ def parse_terms(
         return pl.repeat(None, len(table.rows), dtype=pl.Categorical, eager=True), []
     known = frozenset(map(fold, watched))
     # "; " is meant for ";" too, whatever space the cells have around it.
-    separator = separator and (separator.strip() or separator)
+    if separator and not any(map(str.isalpha, separator)):
+        separator = separator.strip() or separator
     joined, notices = [], []
     for column in columns:
         cells = distinct(table[column])
         split = [split_terms(text, separator, known) for text in cells.texts]
         texts = [JOIN.join(terms) or None for terms in split]
         joined.append(cells.spread(texts, pl.Categorical if len(columns) == 1 else pl.String))
-        hidden = [
-            (text, mark)
-            for text, terms in zip(cells.texts, split, strict=True)
-            if known and (mark := _hiding_mark(text, terms, known))
-        ]
-        if hidden:
-            text, mark = min(hidden, key=lambda found: found[1] not in _SURE_MARKS)
-            place = f"{table.file}, row {table.rows[cells.first(text)]}, column '{column}'"
-            remedy = f'separator = "{_MARKS[mark]}" in [events]'
-            if mark in _SURE_MARKS and not separator:
-                raise InputError(
-                    f"{place}: the cell holds several terms, one of them watched. Set {remedy}.",
-                    detail=f"The cell is: {text[:200]}",
-                )
-            warning = (
-                f"{place}: a watched term is only part of the cell, and is not counted "
-                f"({len(hidden)} such spellings). If the cell lists several terms, set {remedy}."
-            )
-            notices.append(Notice("term-inside-cell", "unwatched", warning))
+        notices += _lists_not_split(table, column, cells, split, known, separator)
         notices += _near_misses(table, column, cells, split, watched)
     if len(joined) == 1:
         return joined[0], notices
@@ -117,6 +100,32 @@ def rows_with_terms(terms: pl.Series, wanted: Sequence[str]) -> pl.Series | None
     return terms.is_in(cells.filter(pl.Series(found, dtype=pl.Boolean)).implode()).fill_null(False)
 
 
+def _lists_not_split(
+    table: RawTable,
+    column: str,
+    cells: Distinct,
+    split: list[list[str]],
+    known: frozenset[str],
+    separator: str | None,
+) -> list[Notice]:
+    hidden = hidden_terms(cells.texts, split, known)
+    if not hidden:
+        return []
+    text, mark = min(hidden, key=lambda found: found[1] not in SURE_MARKS)
+    place = f"{table.file}, row {table.rows[cells.first(text)]}, column '{column}'"
+    remedy = f"separator = {json.dumps(mark, ensure_ascii=False)} in [events]"
+    if mark in SURE_MARKS and not separator:
+        raise InputError(
+            f"{place}: the cell holds several terms, one of them watched. Set {remedy}.",
+            detail=f"The cell is: {text[:200]}",
+        )
+    warning = (
+        f"{place}: a watched term is only part of the cell, and is not counted "
+        f"({len(hidden)} such spellings). If the cell lists several terms, set {remedy}."
+    )
+    return [Notice("term-inside-cell", "unwatched", warning)]
+
+
 def _near_misses(
     table: RawTable, column: str, cells: Distinct, split: list[list[str]], watched: Sequence[str]
 ) -> list[Notice]:
@@ -132,18 +141,3 @@ def _near_misses(
         f"({len(missed)} such spellings). If it should be, add it to the effect's `terms`."
     )
     return [Notice("term-near-miss", "unwatched", warning)]
-
-
-def _hiding_mark(text: str, terms: list[str], known: frozenset[str]) -> str | None:
-    """A mark at which splitting the cell would show a watched term that is not yet counted."""
-    for mark in _MARKS:
-        if mark in text:
-            counted = known.intersection(map(fold, terms))
-            unmatched = [text] if mark == "\n" else terms
-            for term in unmatched:
-                if (
-                    fold(term) not in known
-                    and known.intersection(map(fold, term.split(mark))) - counted
-                ):
-                    return mark
-    return None
