@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from pipelines.monitor.lasting_pair import Design, LastingEffect, LastingPair
+from pipelines.monitor.lasting_waits import RUNS, waits
 from pipelines.report.sentences import (
     at_most,
     chance,
@@ -21,6 +23,12 @@ if TYPE_CHECKING:
     from schemas.plan import Plan
 
 _WIDTH = 88
+_OFFER = 'To go on for good under one alpha, use rule = "lasting".'
+_BASELINES = {
+    "background": "the background rate",
+    "control": "the controls' rate",
+    "self": "the rate in the control window",
+}
 
 
 @lru_cache(maxsize=16)
@@ -76,15 +84,15 @@ def _effect(effect: EffectDesign, name: str, noun: str) -> Iterator[str]:
 def _cycles(design: PairDesign, cycles: int | str, noun: str) -> str:
     length, bound = counted(design.horizon, noun), design.false_alert_bound
     if cycles == 1:
-        return f"The test runs once. After {length}, nothing is watched."
+        return f"The test runs once. After {length}, nothing is watched. {_OFFER}"
     if isinstance(cycles, int):
         text = f"These figures are for each of {cycles:,} cycles of {length}."
         if bound is not None:
             text += f" Over them all the false-alert chance is {at_most(cycles * bound)}."
-        return text
+        return f"{text} Later {noun}s are not watched. {_OFFER}"
     return (
         f"These figures are for each cycle of {length}. Cycles are unlimited, so false alerts "
-        "add up over time."
+        f"add up over time. {_OFFER}"
     )
 
 
@@ -109,7 +117,7 @@ def _at_rates(at: Evaluation, names: Sequence[str], noun: str) -> Iterator[str]:
 
 def describe_pair(
     design: PairDesign,
-    names: tuple[str, str],
+    names: Sequence[str],
     at: Evaluation | None,
     cycles: int | str | None = None,
     basis: str = "exposed",
@@ -140,7 +148,54 @@ def describe_pair(
     return "\n".join(lines)
 
 
-def describe_plan(plan: "Plan", designs: Mapping[str, PairDesign]) -> list[str]:
+def describe_lasting(design: LastingPair, basis: str = "exposed") -> str:
+    """One lasting pair's bound, and its simulated waits for an alert."""
+    noun, names = subject_noun(basis), "+".join(label(effect.name) for effect in design.effects)
+    lines = [_paragraph(f"{names}: rule lasting, alpha {design.alpha:.4g}")]
+    for effect in design.effects:
+        lines += _lasting_effect(effect, noun)
+    sentences = (
+        f"Every {noun} is watched. While all is acceptable, the chance of ever raising a false "
+        f"alert is {at_most(design.false_alert_bound)}, however long the watch lasts.",
+        f"The waits are from {RUNS:,} simulated runs. The rule looks once a day, so a real wait "
+        "runs to the end of a day, and until its cases are reported.",
+    )
+    return "\n".join(lines + [_paragraph(sentence, 2) for sentence in sentences])
+
+
+def _times(factor: float, amount: str) -> str:
+    return amount if factor == 1 else f"{number(factor)} times {amount}"
+
+
+def _lasting_effect(effect: LastingEffect, noun: str) -> Iterator[str]:
+    low, high = effect.acceptable, effect.unacceptable
+    if effect.against == "rate":
+        acceptable, raised, unit, size = percent(low), percent(high), f"{noun}s", low
+    else:
+        acceptable = _times(low, _BASELINES[effect.against])
+        raised, unit, size = f"a ratio of {number(high)}", "expected cases", 1.0
+    yield _paragraph(
+        f"{label(effect.name)} alerts when the evidence that it is above {acceptable} reaches "
+        f"{number(effect.design.threshold, 4)}.",
+        2,
+    )
+    for wait in waits(effect):
+        start = f"after {number(wait.after / size)} {unit}" if wait.after else "from the start"
+        yield _paragraph(
+            f"A rise to {raised} {start} alerts in {number(wait.expected / size)} {unit} on "
+            f"average ({number(wait.cases)} cases seen), and 9 times in 10 within "
+            f"{number(wait.expected_90 / size)}.",
+            4,
+        )
+    if effect.against == "control" and effect.odds:
+        yield _paragraph(
+            f"This takes the controls to have {_times(1 / effect.odds, 'the time at risk')} of the "
+            "exposed. With less, the wait is longer.",
+            4,
+        )
+
+
+def describe_plan(plan: "Plan", designs: Mapping[str, Design]) -> list[str]:
     """What holds for the plan as a whole."""
     bounds = [d.false_alert_bound for d in designs.values() if d.false_alert_bound is not None]
     sentences: list[str] = []
@@ -148,9 +203,14 @@ def describe_plan(plan: "Plan", designs: Mapping[str, PairDesign]) -> list[str]:
         sentences += _shared_alpha(plan, designs)
     else:
         if len(bounds) == len(designs) > 1:
+            span = "in one cycle of each"
+            if lasting := sum(pair.lasting for pair in plan.pairs):
+                span = (
+                    "ever" if lasting == len(designs) else f"{span}, or ever where it is lasting,"
+                )
             sentences.append(
-                f"Over all {len(designs):,} pairs, the chance of any false alert in one cycle "
-                f"of each is {at_most(sum(bounds))}."
+                f"Over all {len(designs):,} pairs, the chance of any false alert {span} "
+                f"is {at_most(sum(bounds))}."
             )
         if plan.strata:
             sentences.append(
@@ -161,7 +221,7 @@ def describe_plan(plan: "Plan", designs: Mapping[str, PairDesign]) -> list[str]:
     return [_paragraph(" ".join(sentences))] if sentences else []
 
 
-def _shared_alpha(plan: "Plan", designs: Mapping[str, PairDesign]) -> Iterator[str]:
+def _shared_alpha(plan: "Plan", designs: Mapping[str, Design]) -> Iterator[str]:
     strata = math.prod(plan.listed_strata.values())
     over = counted(len(plan.pairs), "pair")
     if plan.strata:

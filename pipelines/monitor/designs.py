@@ -7,7 +7,7 @@ from pipelines.errors import InputError
 from pipelines.monitor.lasting_pair import Design, LastingEffect, LastingPair
 from schemas.effects import Effect
 from schemas.plan import Pair, Plan
-from sequential_core import DesignError, PairDesign, design_pair
+from sequential_core import DesignError, LastingDesign, PairDesign, design_pair
 
 
 def design_plan(plan: Plan) -> dict[str, Design]:
@@ -41,15 +41,22 @@ def _lasting(plan: Plan, pair: Pair) -> LastingPair:
             f'The pair {pair.name} has rule = "lasting", which goes by the day, and the subjects '
             f"have no dates. Name their column with `date` in {table}, or choose another `rule`."
         )
-    effects = {name: _thresholds(plan.effects[name]) for name in pair.effects}
-    return LastingPair.of(plan.alpha_per_cycle(pair), effects)
+    alpha = plan.alpha_per_cycle(pair)
+    share = alpha / len(pair.effects)
+    return LastingPair(
+        alpha, tuple(_lasting_effect(n, plan.effects[n], share) for n in pair.effects)
+    )
 
 
-def _thresholds(effect: Effect) -> tuple[str, float, float]:
-    low = effect.acceptable or effect.acceptable_ratio
-    high = effect.unacceptable or effect.unacceptable_ratio
+def _lasting_effect(name: str, effect: Effect, alpha: float) -> LastingEffect:
+    if effect.acceptable and effect.unacceptable:
+        return LastingEffect.of_rates(name, (effect.acceptable, effect.unacceptable), alpha)
+    low, high = effect.acceptable_ratio, effect.unacceptable_ratio
     assert high
-    return effect.against, low, high
+    odds = 1.0 if effect.against == "control" else None
+    if (window := effect.window_days) and (control := effect.control_days):
+        odds = (window[1] - window[0] + 1) / (control[1] - control[0] + 1)
+    return LastingEffect(name, effect.against, low, high, LastingDesign(high / low, alpha), odds)
 
 
 def by_rule(designs: Mapping[str, Design]) -> tuple[dict[str, PairDesign], dict[str, LastingPair]]:
@@ -63,7 +70,7 @@ def by_rule(designs: Mapping[str, Design]) -> tuple[dict[str, PairDesign], dict[
 def describe_design(pair: Pair, design: Design) -> dict[str, Any]:
     """A design as run.json and the ledger's audit trail hold it."""
     if isinstance(design, LastingPair):
-        sides = zip("xy", map(_describe_lasting, design.effects), strict=False)
+        sides = zip("xy", (effect.figures for effect in design.effects), strict=False)
         return {"rule": design.rule, "alpha": design.alpha} | dict(sides)
     effects = {
         key: {
@@ -79,16 +86,3 @@ def describe_design(pair: Pair, design: Design) -> dict[str, Any]:
     }
     asked = {"rule": design.rule, "alpha": design.alpha, "beta": design.beta}
     return asked | {"cycles": pair.cycles} | effects
-
-
-def _describe_lasting(effect: LastingEffect) -> dict[str, Any]:
-    suffix = "" if effect.against == "rate" else "_ratio"
-    return {
-        "effect": effect.name,
-        "against": effect.against,
-        f"acceptable{suffix}": effect.acceptable,
-        f"unacceptable{suffix}": effect.unacceptable,
-        "alpha": effect.design.alpha,
-        "design_ratio": effect.design.ratio,
-        "threshold": effect.design.threshold,
-    }

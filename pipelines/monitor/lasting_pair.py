@@ -1,8 +1,7 @@
 """The design of a pair under the lasting rule."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from sequential_core import LastingDesign, PairDesign
 
@@ -17,6 +16,34 @@ class LastingEffect:
     """A rate or, under a baseline, a ratio to it; `unacceptable` likewise."""
     unacceptable: float
     design: LastingDesign
+    odds: float | None = None
+    """Against controls or a control window: the time at risk of the exposed over that of the
+    comparison, as far as the plan tells. It serves only to foresee the wait for an alert."""
+
+    @classmethod
+    def of_rates(cls, name: str, rates: tuple[float, float], alpha: float) -> Self:
+        return cls(name, "rate", *rates, LastingDesign.from_rates(*rates, alpha))
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """As run.json and `design --json` give them."""
+        suffix = "" if self.against == "rate" else "_ratio"
+        return {
+            "effect": self.name,
+            "against": self.against,
+            f"acceptable{suffix}": self.acceptable,
+            f"unacceptable{suffix}": self.unacceptable,
+            "alpha": self.design.alpha,
+            "design_ratio": self.design.ratio,
+            "threshold": self.design.threshold,
+        }
+
+    @property
+    def chance(self) -> float | None:
+        """That a subject, or a case of either group, counts as a case; None for plain counts."""
+        if self.odds is None:
+            return self.acceptable if self.against == "rate" else None
+        return self.odds * self.acceptable / (1 + self.odds * self.acceptable)
 
 
 @dataclass(frozen=True)
@@ -26,18 +53,6 @@ class LastingPair:
     alpha: float
     effects: tuple[LastingEffect, ...]
     rule: ClassVar[str] = "lasting"
-
-    @classmethod
-    def of(cls, alpha: float, effects: Mapping[str, tuple[str, float, float]]) -> Self:
-        """From each effect's `against`, and what is acceptable and unacceptable for it."""
-        share, designed = alpha / len(effects), []
-        for name, (against, low, high) in effects.items():
-            if against == "rate":
-                design = LastingDesign.from_rates(low, high, share)
-            else:
-                design = LastingDesign(high / low, share)
-            designed.append(LastingEffect(name, against, low, high, design))
-        return cls(alpha, tuple(designed))
 
     @property
     def false_alert_bound(self) -> float:

@@ -139,3 +139,66 @@ def test_a_report_replaces_only_html(design, plan):
     page.write_text("<!DOCTYPE html>old")
     design(limits=[20, 3, 3], report=page)
     assert "</html>" in page.read_text("utf-8")
+
+
+LASTING = {"rule": "lasting", "x": [0.001, 0.002]}
+MIXED = PLAN.replace('["arm"]', '["arm"], date = "given"').replace("cycles = 2", 'rule = "lasting"')
+
+
+def test_the_lasting_rule_gives_its_bound_and_its_waits(design):
+    found = design(**LASTING, y=[0.05, 0.1], json=True)
+    assert (found["false_alert_bound"], found["x"]["threshold"]) == (0.05, 40)
+    # Looked at after each 1,000 subjects, a doubling took 13.9 days from the start and 29 from
+    # day 501 in a separate simulation. Here the looks are closer, and the later rise is earlier.
+    early, late = (
+        found["x"][rise]["subjects_to_alert"] for rise in ("rise_from_start", "later_rise")
+    )
+    assert 12_500 < early < 13_900 and 24_000 < late < 29_000
+    text = design(**LASTING, y=[0.05, 0.1])
+    assert f"A rise to 0.2% from the start alerts in {early:,.0f} subjects on average" in text
+    assert "ever raising a false alert is at most 5%" in text
+
+
+def test_an_effect_alone_has_the_whole_alpha(design):
+    found = design(**LASTING, alpha=0.01, json=True)
+    assert (found["x"]["threshold"], found["y"]) == (100, None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x": None}, "needs --x"),
+        ({"beta": 0.2}, "takes no --beta"),
+        ({"min_cases": 2}, "takes no --min-cases"),
+        ({"limits": [9, 1, 1]}, "instead of a rule"),
+        ({"at": [0.1, 0.1, 0]}, "--at covers only the paper's test"),
+        ({"report": "page.html"}, "--report covers only the paper's test"),
+    ],
+)
+def test_what_the_lasting_rule_cannot_use_is_refused(design, options, message):
+    with pytest.raises(InputError, match=message):
+        design(**LASTING | options)
+
+
+@pytest.mark.slow
+def test_a_report_on_a_mixed_plan_says_what_it_leaves_out(design, plan):
+    plan.write_text(MIXED)
+    text = design(plan=plan, report=plan.with_name("design.html"))
+    assert "rash+itch: rule lasting, alpha 0.1" in text
+    assert "so it leaves out rash+itch." in text
+    assert "dizziness" in plan.with_name("design.html").read_text("utf-8")
+
+
+def test_a_baseline_waits_in_expected_cases_and_longer_with_fewer_to_compare(design, plan):
+    def wait(keys, table=""):
+        plan.write_text(
+            f'name = "b"\npairs = [{{ x = "a", rule = "lasting" }}]\n{table}\n[effects.a]\n'
+            f'terms = ["A"]\nwindow_days = [1, 7]\nunacceptable_ratio = 2\n{keys}'
+        )
+        return design(plan=plan, json=True)["pairs"][0]["x"]["rise_from_start"]["expected_to_alert"]
+
+    known = wait('against = "background"', 'background = { rate = "r", per = "1 person-days" }')
+    long, short = (wait(f'against = "self"\ncontrol_days = [8, {end}]') for end in (700, 14))
+    # A Poisson count gains log 4 - 1 in log evidence for each expected case, and needs log 20.
+    assert 3 / 0.386 < known < 2 * 3 / 0.386
+    assert long == approx(known, rel=0.1) and short > 2 * known
