@@ -13,9 +13,8 @@ from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import load_sources
 from pipelines.ingest.parts import Role
 from pipelines.ingest.sources import find_sources, resolve_plan
-from pipelines.monitor.coverage import coverage_notices, plan_notices
+from pipelines.monitor.coverage import monitor_notices
 from pipelines.monitor.designs import design_plan
-from pipelines.monitor.streams import pair_all
 from pipelines.planfile import load_plan
 from pipelines.publish.webhook import check_webhook
 from pipelines.warnings import by_urgency
@@ -29,9 +28,8 @@ def main(args: argparse.Namespace) -> int:
     with showing_progress():
         loads = load_sources(find_sources(plan), Cache.of(plan, writable=False))
         cohort, quality = assemble(plan, loads, args.as_of or date.today())
-    coverage = coverage_notices(plan, designs, cohort, pair_all(plan, designs, cohort))
     notices = by_urgency(
-        quality.notices, coverage, plan_notices(plan, designs), check_webhook(plan)
+        quality.notices, monitor_notices(plan, designs, cohort), check_webhook(plan)
     )
     sections = [
         _files(quality),

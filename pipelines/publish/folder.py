@@ -12,6 +12,7 @@ from pipelines.publish.manifest import manifest
 from pipelines.report import render_report
 from pipelines.report.outcome import Outcome
 from schemas import outputs
+from schemas.reviews import REVIEWS
 
 ALERT_LOG = "alerts.jsonl"
 
@@ -34,6 +35,7 @@ def publish_folder(out: Path, outcome: Outcome, recorded: Recorded) -> None:
         paths = [*map(staged.path, names), staged.path("rejected.csv", private=True)]
         tables = writer.submit(write_tables, *paths)
         write_alert_log(log, recorded)
+        write_csv(checked(recorded.reviews, REVIEWS), staged.path("reviews.csv"))
         staged.path("report.html").write_text(render_report(outcome), "utf-8")
         text = json.dumps(manifest(outcome), indent=2, ensure_ascii=False, allow_nan=False)
         staged.path("run.json").write_text(text + "\n", "utf-8")

@@ -39,7 +39,7 @@ def manifest(outcome: Outcome) -> dict[str, Any]:
         "rows": row_account(quality),
         "subjects": quality.subjects,
         "effects": {name: asdict(counts) for name, counts in quality.effects.items()},
-        "designs": {p.name: describe_design(p, findings.designs[p.name]) for p in plan.pairs},
+        "designs": {p.name: describe_design(p, findings.design_of(p.name)) for p in plan.pairs},
         "false_alert_bound": findings.false_alert_bound,
         "alerts": outcome.alerts.height,
         "changes": {kind: outcome.count(kind) for kind in CHANGES},
