@@ -41,6 +41,8 @@ _PLAIN: dict[str, TypeAdapter[Any]] = {
     if hint is not pl.DataFrame
 }
 """Every field of a part but its frames, so that none can be forgotten."""
+_made: set[Path] = set()
+"""Folders already closed to other users, which on Windows takes several processes."""
 _log = logging.getLogger("pairwatch")
 
 
@@ -114,7 +116,8 @@ class Cache:
         header = json.dumps(described).encode() + b"\n"
         check = b"%d\n" % zlib.crc32(body.getbuffer(), zlib.crc32(header))
         try:
-            self.make_folder()
+            if self.folder not in _made or not self.folder.is_dir():
+                self.make_folder()
             with tempfile.NamedTemporaryFile(dir=self.folder, prefix=".", delete=False) as entry:
                 try:
                     entry.writelines((check, header, body.getbuffer()))
@@ -130,6 +133,7 @@ class Cache:
     def make_folder(self) -> None:
         make_private_folder(self.folder.parent)
         make_private_folder(self.folder)
+        _made.add(self.folder)
 
     def prune(self, used: Collection[str]) -> None:
         """Drop this plan's entries that the run did not use, and plans not run for 30 days."""

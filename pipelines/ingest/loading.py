@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pipelines.errors import InputError, TransientError
 from pipelines.ingest.cache import Cache, entry_key
 from pipelines.ingest.parts import InputFile, Part
-from pipelines.ingest.sources import Source, read_source
+from pipelines.ingest.sources import Source, read_database, read_source
 
 _log = logging.getLogger("pairwatch")
 
@@ -25,6 +25,8 @@ class Loaded:
 
 def load_source(source: Source, cache: Cache | None) -> Loaded:
     """Read a source, or its staged copy. A file that changes meanwhile is a passing fault."""
+    if source.database:
+        return Loaded(*read_database(source))
     before = _stamps(source)
     if cache is None:
         with ThreadPoolExecutor(1) as hasher:

@@ -1,6 +1,7 @@
-"""From a plan to the files that it names, and from each file to its parts."""
+"""From a plan to the files and databases that it names, and from each to its parts."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,16 +9,20 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.errors import InputError
+from pipelines.ingest.formats.databases.address import Address, address_of
+from pipelines.ingest.formats.databases.reader import Query, read_queries
+from pipelines.ingest.formats.databases.sql import statement
 from pipelines.ingest.formats.detect import read_tables
 from pipelines.ingest.formats.locations import find_files
 from pipelines.ingest.formats.paths import shown
 from pipelines.ingest.formats.raw_table import frame_table
-from pipelines.ingest.parts import Part, Role
+from pipelines.ingest.parts import InputFile, Part, Role
 from pipelines.ingest.plan_checks import check_tables, strata_in_step, with_subjects
 from pipelines.ingest.presets.folders import PresetFile
 from pipelines.ingest.presets.keys import fill_in
 from pipelines.ingest.presets.readers import FINDERS, READERS
 from pipelines.ingest.settings import ReadSettings, settings_for
+from pipelines.ingest.term_lists import with_term_lists
 from pipelines.ingest.validation import build_part
 from schemas.plan import Plan
 from schemas.sources import Location
@@ -28,7 +33,7 @@ _MANY_FILES = 30
 
 @dataclass(frozen=True)
 class Source:
-    """A unit of reading: one file of one table, or all the files that a preset joins."""
+    """A unit of reading: one file of one table, a preset's files, or one database's queries."""
 
     files: tuple[Path, ...]
     names: tuple[str, ...]
@@ -37,6 +42,9 @@ class Source:
     """Whether reading costs enough for its result to be worth staging."""
     preset: str | None = None
     pieces: tuple[PresetFile, ...] = ()
+    database: Address | None = None
+    """It may hold a password, so such a source is never stored or sent to another process."""
+    queries: tuple[Query, ...] = ()
 
     @property
     def fingerprint(self) -> str:
@@ -49,33 +57,39 @@ def resolve_plan(plan: Plan, given: Collection[Role] = ()) -> Plan:
     """Fill in the preset and refuse what cannot work. `given` are the tables passed as frames."""
     plan = with_subjects(fill_in(plan, given) if plan.preset else plan)
     check_tables(plan, given)
-    return strata_in_step(plan)
+    return with_term_lists(strata_in_step(plan))
 
 
 def find_sources(plan: Plan, skip: Collection[Role] = ()) -> list[Source]:
-    """A resolved plan's units of reading, subjects first."""
+    """A resolved plan's units of reading. No database is opened yet."""
     by_rates = any(effect.against == "background" for effect in plan.watched.values())
     tables: dict[Role, Location | None] = {
         "subjects": plan.subjects,
         "events": plan.events,
         "background": plan.background if by_rates else None,
     }
-    sources = []
+    sources, databases = [], defaultdict[Address, dict[Role, str]](dict)
     if plan.preset in FINDERS:
         sources.append(_joined(plan, plan.preset))
         skip = (*skip, "subjects", "events")
     for role, table in tables.items():
         if table is None or role in skip:
             continue
+        if table.query:
+            address = address_of(table, plan.home, f"[{role}]")
+            databases[address][role] = statement(table.query, f"[{role}]")
+            continue
         settings, kinds = settings_for(plan, role), find_files(table, plan.home, f"[{role}]")
         for file, kind in kinds.items():
             slow = kind not in ("text", "parquet") or len(kinds) >= _MANY_FILES
             sources.append(Source((file,), (shown(file, plan.home),), (settings,), slow))
-    return sources
+    return sources + [_queried(plan, address, sql) for address, sql in databases.items()]
 
 
 def read_source(source: Source) -> list[Part]:
     """Read, parse and validate. A file's content decides its format, not its name."""
+    if source.database:
+        return read_database(source)[0]
     settings, *events = source.table_settings
     if source.preset:
         return READERS[source.preset](source.pieces, settings, events[0] if events else None)
@@ -83,10 +97,31 @@ def read_source(source: Source) -> list[Part]:
     return [build_part(table, settings) for table in tables]
 
 
+def read_database(source: Source) -> tuple[list[Part], list[InputFile]]:
+    """The parts of one snapshot, and the hash of each query's rows."""
+    assert source.database
+    fetched = read_queries(source.database, source.queries)
+    inputs = [InputFile(each.table.file, each.sha256, each.size) for each in fetched]
+    # A table's cells are let go as soon as its part is built.
+    return [build_part(fetched.pop(0).table, each) for each in source.table_settings], inputs
+
+
 def read_frame(plan: Plan, role: Role, frame: pl.DataFrame) -> Part:
     """A frame in place of a table's files. Its rows are numbered from 1."""
     settings = settings_for(plan, role)
     return build_part(frame_table(role, frame, settings.request, "frame"), settings)
+
+
+def _queried(plan: Plan, address: Address, statements: dict[Role, str]) -> Source:
+    names = {sql: f"{role} query" for role, sql in statements.items()}
+    table_settings = tuple(settings_for(plan, role) for role in statements)
+    queries = tuple(
+        Query(
+            names[sql], sql, s.request, s.role == "subjects" and not (s.date and (s.id or s.count))
+        )
+        for sql, s in zip(statements.values(), table_settings, strict=True)
+    )
+    return Source((), (address.shown,), table_settings, False, database=address, queries=queries)
 
 
 def _joined(plan: Plan, preset: str) -> Source:

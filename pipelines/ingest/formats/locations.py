@@ -5,6 +5,9 @@ from pathlib import Path
 
 from pipelines.errors import InputError
 from pipelines.ingest.formats.archives import Member, members_of
+from pipelines.ingest.formats.databases.address import address_of
+from pipelines.ingest.formats.databases.reader import Query, read_queries
+from pipelines.ingest.formats.databases.sql import statement
 from pipelines.ingest.formats.detect import format_of, read_tables
 from pipelines.ingest.formats.paths import expand, shown
 from pipelines.ingest.formats.raw_table import RawTable, Request
@@ -13,6 +16,9 @@ from schemas.sources import Location
 
 def read_location(location: Location, home: Path, request: Request, label: str) -> list[RawTable]:
     """The cells of any table that a plan names, before its `where`. `label` names it in errors."""
+    if location.query:
+        query = Query(f"query of {label}", statement(location.query, label), request)
+        return [read_queries(address_of(location, home, label), [query])[0].table]
     request = replace(
         request, sheet=location.sheet, encoding=location.encoding, names=location.columns
     )

@@ -1,0 +1,1 @@
+"""A query in place of a file: SQLite, PostgreSQL, or whatever else SQLAlchemy can reach."""
