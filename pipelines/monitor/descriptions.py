@@ -1,0 +1,86 @@
+"""Where each alert's cases cluster, and how soon they began. This decides nothing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipelines.cohort.cohort import Cohort, Ints
+from pipelines.cohort.traits import CountedCases, Trait
+from pipelines.monitor.alert_spans import Span, span_of_days, span_of_subjects
+from pipelines.monitor.streams import PairStreams
+from schemas.descriptions import DESCRIPTION_COLUMNS, ONSET, POOLED, UNKNOWN
+from schemas.plan import Plan
+
+_Row = tuple[str, int | None, int | None]
+"""A value, its subjects and its cases."""
+_PLACE = ("alert_id", "pair", "stratum", "cycle", "effect")
+
+
+def describe_alerts(
+    plan: Plan, cohort: Cohort, streams: Mapping[str, PairStreams], alerts: pl.DataFrame
+) -> pl.DataFrame:
+    """descriptions.csv: the subjects up to the crossing or, under the lasting rule, the rise."""
+    rows: list[tuple[Any, ...]] = []
+    if cohort.traits and plan.subjects:
+        strata, least = {name: i for i, name in enumerate(cohort.strata)}, plan.subjects.hide_below
+        for alert in alerts.iter_rows(named=True):
+            cases, stratum = cohort.traits.cases[alert["effect"]], strata[alert["stratum"]]
+            if stream := streams.get(alert["pair"]):
+                span = span_of_subjects(alert, stratum, stream, cases)
+            else:
+                window = plan.effects[alert["effect"]].window_days
+                span = span_of_days(alert, stratum, cohort, cases, alert["rise_on"], window)
+            tables = [
+                (c, _by_value(t, cases, span, least)) for c, t in cohort.traits.columns.items()
+            ]
+            tables.append((ONSET, _by_onset(cases, span, least)))
+            place = [alert[key] for key in _PLACE]
+            rows += [(*place, column, *row) for column, table in tables for row in table]
+    counts = {name: kind for name, kind in DESCRIPTION_COLUMNS.items() if name != "rate"}
+    return pl.DataFrame(rows, counts, orient="row").with_columns(
+        rate=pl.col("cases") / pl.col("subjects")
+    )
+
+
+def _by_value(trait: Trait, cases: CountedCases, span: Span, least: int) -> list[_Row]:
+    """The highest rate first."""
+
+    def count(codes: Any) -> Ints:
+        return np.bincount(codes, minlength=len(trait.labels))
+
+    subjects = count(trait.codes[span.start : span.end]) - count(trait.codes[span.left_out - 1])
+    found = count(trait.codes[cases.positions[span.cases] - 1])
+    at = np.flatnonzero(subjects)
+    at = at[np.lexsort((-subjects[at], -found[at] / subjects[at]))]
+    return _pooled([trait.labels[i] for i in at], subjects[at], found[at], least)
+
+
+def _by_onset(cases: CountedCases, span: Span, least: int) -> list[_Row]:
+    if cases.delays is None:
+        return []
+    days, found = np.unique(cases.delays[span.cases], return_counts=True)
+    return _pooled([UNKNOWN if np.isnan(d) else str(int(d)) for d in days], None, found, least)
+
+
+def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: int) -> list[_Row]:
+    """Values with a count under `least` share a last row.
+
+    Blanking a cell would not do, since the alert's total gives it away. So the next smallest
+    values join that row until its own counts are large enough.
+    """
+    sizes = cases if subjects is None else subjects
+    small = (sizes < least) | ((cases > 0) & (cases < least))
+    for i in np.lexsort((sizes, cases)) if small.any() else ():
+        if sizes[small].sum() < least or (cases[i] and 0 < cases[small].sum() < least):
+            small[i] = True
+
+    def row(value: str, size: int, found: int) -> _Row:
+        shown = subjects is not None and size >= least
+        return value, size if shown else None, None if 0 < found < least else found
+
+    rows = [row(values[i], int(sizes[i]), int(cases[i])) for i in np.flatnonzero(~small)]
+    if small.any():
+        rows.append(row(POOLED, int(sizes[small].sum()), int(cases[small].sum())))
+    return rows

@@ -1,0 +1,32 @@
+"""descriptions.csv: each alert's cases against its subjects, by the `describe` columns."""
+
+import pandera.polars as pa
+import polars as pl
+
+from schemas.outputs import columns_of
+
+ONSET = "(days to onset)"
+"""The `column` of the rows that count cases by their days to onset."""
+UNKNOWN = "(unknown)"
+"""Their `value` where the onset is not known to the day."""
+POOLED = "(others)"
+"""The `value` of the row that stands for all those with counts under `hide_below`."""
+
+DESCRIPTIONS = pa.DataFrameSchema(
+    {
+        "alert_id": pa.Column(pl.String),
+        "pair": pa.Column(pl.String),
+        "stratum": pa.Column(pl.String),
+        "cycle": pa.Column(pl.Int64, pa.Check.ge(1)),
+        "effect": pa.Column(pl.String),
+        "column": pa.Column(pl.String),
+        "value": pa.Column(pl.String),
+        "subjects": pa.Column(pl.Int64, pa.Check.ge(1), nullable=True),
+        "cases": pa.Column(pl.Int64, pa.Check.ge(0), nullable=True),
+        "rate": pa.Column(pl.Float64, pa.Check.in_range(0, 1), nullable=True),
+    },
+    name="descriptions",
+    strict=True,
+    ordered=True,
+)
+DESCRIPTION_COLUMNS = columns_of(DESCRIPTIONS)
