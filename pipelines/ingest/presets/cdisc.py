@@ -14,15 +14,17 @@ from pipelines.ingest.formats.paths import expand, shown
 from pipelines.ingest.formats.raw_table import RawTable, Request
 from pipelines.ingest.parts import Part
 from pipelines.ingest.presets.folders import PresetFile, find_pieces, folder_files
-from pipelines.ingest.presets.products import side_part
+from pipelines.ingest.presets.left_out import reason_for
+from pipelines.ingest.presets.products import side_part, with_cells
 from pipelines.ingest.settings import ReadSettings
-from pipelines.ingest.validation import build_part, match_where
+from pipelines.ingest.validation import build_part
+from pipelines.ingest.where import match_where
 from schemas.plan import Plan
 
 # Where a data set is there in several formats, the first of these is read.
-_ENDINGS = ("xpt", "sas7bdat", "json", "ndjson", "parquet", "csv", "xlsx")
+_ENDINGS = ("xpt", "sas7bdat", "json", "ndjson", "dsjc", "parquet", "csv", "xlsx")
 FILES = re.compile(rf"(?P<kind>adsl|adae|dm|ex|ae)\.(?:{'|'.join(_ENDINGS)})")
-FIRST_DOSE = "RFXSTDTC"
+FIRST_DOSE, ONSET = "RFXSTDTC", "AESTDTC"
 _STARTED, _OCCURRED, _ENDED = "EXSTDTC", "EXOCCUR", "AEENDTC"
 
 
@@ -66,7 +68,9 @@ def read(
     exposure = next((read_table(p.member, request) for p in found if p.kind == "ex"), None)
     doses = _first_doses(exposure, subjects) if exposure else None
     columns = tuple(c for c in subjects.columns if not (exposure and c == FIRST_DOSE))
-    request = replace(subjects.request, columns=columns, optional=(FIRST_DOSE,))
+    request = replace(
+        subjects.request, columns=columns, optional=(*subjects.request.optional, FIRST_DOSE)
+    )
     parts = [
         _dosed(read_table(piece.member, request), subjects, doses)
         for piece in found
@@ -74,9 +78,11 @@ def read(
     ]
     starts = pl.concat(part.rows.select("id", "date") for part in parts).group_by("id").min()
     if exposure:
-        parts.append(side_part(parts[0], exposure, subjects, {}))
+        parts.append(side_part(parts[0], exposure))
     if events:
-        request = replace(events.request, optional=(_ENDED,))
+        request = events.request
+        columns = (*request.columns, events.onset or ONSET)
+        request = replace(request, columns=columns, optional=(*request.optional, _ENDED))
         tables = (read_table(piece.member, request) for piece in found if piece.kind == "ae")
         parts += [_emergent(table, events, starts) for table in tables]
     return parts
@@ -94,9 +100,7 @@ def _first_doses(table: RawTable, subjects: ReadSettings) -> pl.DataFrame:
         }
     )
     if _OCCURRED in table:
-        withheld, _ = match_where(table, [(_OCCURRED, ["N"])])
-        assert withheld is not None
-        doses = doses.filter(~withheld)
+        doses = doses.filter(~match_where(table, ((_OCCURRED, ("N",)),)).holds)
     first = doses.sort("day", "cell", nulls_last=True).unique("id", keep="first")
     return first.select("id", "cell", dosed=True)
 
@@ -112,23 +116,26 @@ def _dosed(table: RawTable, settings: ReadSettings, doses: pl.DataFrame | None) 
     given = pl.col("stated").str.strip_chars().replace(["", "NA", "."], None)
     first = rows.select(pl.coalesce(given, "cell").alias(FIRST_DOSE.lower())).to_series()
     dosed = rows.select(given.is_not_null() | pl.col("dosed").fill_null(False)).to_series()
-    part = build_part(replace(table, cells=table.cells.with_columns(first)), settings, dosed)
+    part = build_part(
+        with_cells(table, first), settings, dosed, [reason_for(~dosed, "never dosed")]
+    )
     note = f"{(~dosed).sum():,} left out, by {FIRST_DOSE}{'' if doses is None else ' and EX'}"
     return replace(part, understood={**part.understood, "never dosed": note})
 
 
 def _emergent(table: RawTable, settings: ReadSettings, starts: pl.DataFrame) -> Part:
     """An event is left out only if it surely began, or ended, before the first dose."""
-    assert settings.id and settings.onset
-    dated = [settings.onset, *([_ENDED] if _ENDED in table else [])]
+    assert settings.id
+    onset = settings.onset or ONSET
+    dated = [onset, *([_ENDED] if _ENDED in table else [])]
     days = parse_dates(table, dated, settings.date_order).columns
     ids = parse_ids(table[settings.id]).values.to_frame("id")
     start = ids.join(starts, on="id", how="left", maintain_order="left")["date"]
-    before = days[settings.onset].last().values < start
+    before = days[onset].last().values < start
     if _ENDED in table:
-        vague = ~(days[settings.onset].first().values >= start).fill_null(False)
+        vague = ~(days[onset].first().values >= start).fill_null(False)
         before |= vague & (days[_ENDED].last().values < start)
     before = before.fill_null(False)
-    part = build_part(table, settings, ~before)
+    part = build_part(table, settings, ~before, [reason_for(before, "before the first dose")])
     note = f"{before.sum():,} left out"
     return replace(part, understood={**part.understood, "before the first dose": note})

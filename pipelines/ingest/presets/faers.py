@@ -10,28 +10,25 @@ from pipelines.errors import InputError
 from pipelines.ingest.formats.archives import reading
 from pipelines.ingest.formats.detect import read_table
 from pipelines.ingest.formats.encodings import Text
-from pipelines.ingest.formats.raw_table import RawTable, Request, pick
+from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable, Request, pick
 from pipelines.ingest.parts import Part
+from pipelines.ingest.presets.fda_cases import Batch, Layout, in_years, of_quarters, read_batch
 from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
-from pipelines.ingest.presets.products import (
-    KEY,
-    Products,
-    dated_by_earliest,
-    keys,
-    side_part,
-    unpadded,
-)
-from pipelines.ingest.settings import ReadSettings
-from pipelines.ingest.validation import build_part
-from schemas.outputs import REJECTED_COLUMNS
+from pipelines.ingest.presets.gaps import incomplete
+from pipelines.ingest.presets.products import KEY, Products, keys, with_cells
+from pipelines.ingest.settings import ReadSettings, settings_for
 from schemas.plan import Plan
 from schemas.text import fold
 
 FILES = re.compile(r"(?P<kind>demo|drug|reac)(?P<period>[0-9]{2}q[1-4])(_new| ?\(\d+\))?\.txt")
+_OUTCOMES = re.compile(FILES.pattern.replace("demo|drug|reac", "outc"))
 _DELETIONS = re.compile(r"(?=.*(?P<kind>dele))(.*deletedcases|dele(te|ted)?[0-9]{2}q[1-4]).*\.txt")
 _REPORT, _CASE, _VERSION = "primaryid", "caseid", "caseversion"
 _RECEIVED, _FIRST_RECEIVED = "fda_dt", "init_fda_dt"
+_OUTCOME, _AGE, _UNIT = "outc_cod", "age", "age_cod"
+_YEARS = {"DEC": 10, "YR": 1, "MON": 1 / 12, "WK": 7 / 365, "DY": 1 / 365, "HR": 1 / 8760}
 _OLD_NAMES = {
+    _OUTCOME: "outc_code",
     _REPORT: "isr",
     _CASE: "case",
     "i_f_code": "i_f_cod",
@@ -43,54 +40,63 @@ _DRUG_COLUMNS = (
     *("dose_vbm", "cum_dose_chr", "cum_dose_unit", "lot_num", "exp_dt", "nda_num"),
     *("dose_amt", "dose_unit", "dose_form", "dose_freq"),
 )
-_SUSPECT = ("PS", "SS")
+_REACTION_COLUMNS = ("pt", "drug_rec_act")
+_LAYOUT = Layout(_REPORT, _FIRST_RECEIVED, "role_cod", ("PS", "SS"))
 # AERS has no version but a rising report number, and every FAERS version comes after those.
 _AERS_OFFSET = 1e12
 
 
 def pieces(plan: Plan) -> list[PresetFile]:
-    kinds = {kind: f"{kind.upper()}{{}}.txt" for kind in ("demo", "drug", "reac")}
-    tables = complete_periods(periodic_pieces(plan, FILES), kinds, plan, "DEMO21Q1.txt")
-    return tables + periodic_pieces(plan, _DELETIONS)
+    found, kinds = periodic_pieces(plan, FILES), ["demo", "drug", "reac"]
+    columns = settings_for(plan, "subjects").columns
+    columns += settings_for(plan, "events").columns if plan.events else ()
+    if _OUTCOME in map(fold, columns):
+        found, kinds = found + periodic_pieces(plan, _OUTCOMES), [*kinds, "outc"]
+    names = {kind: f"{kind.upper()}{{}}.txt" for kind in kinds}
+    return complete_periods(found, names, plan, "DEMO21Q1.txt") + periodic_pieces(plan, _DELETIONS)
 
 
 def read(
     found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
 ) -> list[Part]:
     products = Products(subjects, _DRUG_COLUMNS.__contains__)
-    by_role = any(fold(column) == "role_cod" for column in products.columns)
+    lent = products.lent(events, _REACTION_COLUMNS.__contains__)
+    readers = [subjects, *([events] if events else [])]
     lists = [piece for piece in found if piece.kind == "dele"]
     deleted = pl.Series([case for piece in lists for case in _deleted(piece)], dtype=pl.String)
     files = {(piece.kind, piece.period): piece for piece in found}
-    cases, others = [], []
-    for quarter in (piece.period for piece in found if piece.kind == "demo"):
-        reports = _reports(files["demo", quarter], products)
-        drugs = None
-        if products.columns:
-            table = _table(files["drug", quarter], subjects, "role_cod", *products.columns)
-            suspect = table["role_cod"].cast(pl.String).str.strip_chars().str.to_uppercase()
-            drugs, seen = products.select(table, [keys(table, _REPORT), suspect.alias(" role")])
-            drugs = drugs.filter(by_role or pl.col(" role").is_in(_SUSPECT)).drop(" role")
-            drugs = drugs.unique(maintain_order=True)
+    batches, quarters = [], set()
+    for period in (piece.period for piece in found if piece.kind == "demo"):
+        reports = _reports(files["demo", period], subjects, *products.report_columns, *lent)
+        reports = in_years(reports, _AGE, _UNIT, _YEARS, readers)
         gone = keys(reports, _CASE).is_in(deleted.implode()).fill_null(False)
-        more = [keys(reports, _REPORT), gone.alias(" deleted")]
-        part = products.subjects(reports, more, drugs, ~pl.col(" deleted"))
-        rows = part.rows.with_columns(unpadded(part.rows["id"]))
-        left_out = f"{gone.sum():,} rows left out, by {len(lists)} lists"
-        cases.append(
-            replace(
-                part,
-                rows=rows.drop(KEY, " deleted"),
-                understood={**part.understood, "deleted cases": left_out},
-            )
-        )
-        if drugs is not None:
-            others.append(side_part(cases[-1], table, subjects, seen))
+        note = {"deleted cases": f"{gone.sum():,} rows left out, by {len(lists)} lists"}
+        batch = Batch(replace(reports, understood=reports.understood | note), None, None, gone)
+        if products.columns:
+            drugs = _table(files["drug", period], subjects, _LAYOUT.role, *products.columns)
+            batch = replace(batch, drugs=drugs)
         if events:
-            versions = rows.select(KEY, "id", "version", "reported").unique(KEY, keep="first")
-            others.append(_reactions(files["reac", quarter], events, versions))
-    parts = dated_by_earliest(cases) + others
-    return _of_current_versions(parts) if events else parts
+            own = (column for column in events.columns if fold(column) not in lent)
+            batch = replace(batch, reactions=_table(files["reac", period], events, *own))
+        if piece := files.get(("outc", period)):
+            batch = _with_outcomes(batch, _table(piece, subjects, _OUTCOME))
+        batches.append(read_batch(batch, _LAYOUT, products, events))
+        if len(reports.rows):
+            quarters.add((2000 + int(period[:2])) * 4 + int(period[-1]) - 1)
+    return of_quarters(batches, quarters)
+
+
+def _with_outcomes(batch: Batch, table: RawTable) -> Batch:
+    """A report's outcomes become one cell, a list. Only a serious report has any."""
+    codes = pl.col(_OUTCOME).cast(pl.String).drop_nulls().unique().sort().str.join(LIST_MARK)
+    reports = batch.reports
+    cells = reports.cells.join(
+        table.cells.group_by(KEY).agg(codes), KEY, "left", maintain_order="left"
+    )
+    if table.cells.is_empty():
+        gaps = incomplete(table.file, cells[_OUTCOME].is_null(), "outcome", "pass for not serious")
+        table = replace(table, notices=(*table.notices, *gaps))
+    return replace(batch, reports=replace(reports, cells=cells), sides=(table,))
 
 
 def _table(
@@ -115,13 +121,14 @@ def _table(
     )
     if missing := tuple(name for name in wanted if name not in cells.columns):
         pick(table.file, table.header, Request(missing))
-    return replace(table, cells=cells)
+    table = replace(table, cells=cells)
+    return with_cells(table, keys(table, _REPORT))
 
 
-def _reports(piece: PresetFile, products: Products) -> RawTable:
+def _reports(piece: PresetFile, settings: ReadSettings, *columns: str) -> RawTable:
     newer = (_VERSION, _FIRST_RECEIVED)
-    columns = (column for column in products.report_columns if fold(column) not in newer)
-    table = _table(piece, products.settings, _RECEIVED, *columns, optional=newer)
+    own = (column for column in columns if fold(column) not in (*newer, _OUTCOME))
+    table = _table(piece, settings, _RECEIVED, *own, optional=(*newer, _UNIT))
     if "isr" in table:
         version = keys(table, _REPORT).cast(pl.Float64, strict=False) - _AERS_OFFSET
         added = [version.alias(_VERSION), table[_RECEIVED].alias(_FIRST_RECEIVED)]
@@ -129,45 +136,7 @@ def _reports(piece: PresetFile, products: Products) -> RawTable:
         pick(table.file, table.header, Request(newer))
         first, latest = (table[name].cast(pl.String) for name in (_FIRST_RECEIVED, _RECEIVED))
         added = [first.zip_with((first.str.strip_chars() != "").fill_null(False), latest)]
-    return replace(table, cells=table.cells.with_columns(added))
-
-
-def _reactions(piece: PresetFile, events: ReadSettings, versions: pl.DataFrame) -> Part:
-    own = replace(events, id=_REPORT)
-    part = build_part(_table(piece, own, *own.columns), own)
-    rows = part.rows.with_columns(unpadded(part.rows["id"]).alias(KEY)).drop("id")
-    strangers = rows.join(versions, on=KEY, how="anti").select(
-        file=pl.lit(part.file),
-        row="row",
-        column=pl.lit(_REPORT),
-        value=KEY,
-        reason=pl.lit("no usable report in this quarter has this id"),
-    )
-    return replace(
-        part,
-        rows=rows.join(versions, on=KEY, maintain_order="left").drop(KEY),
-        rejected=pl.concat([part.rejected, strangers.cast(REJECTED_COLUMNS)]).sort("row"),
-    )
-
-
-def _of_current_versions(parts: list[Part]) -> list[Part]:
-    """A version without any reaction must still supersede the reactions of earlier versions."""
-    reactions = [part for part in parts if part.role == "events"]
-    versions = pl.concat(
-        part.rows.select("row", "id", "version", "reported")
-        for part in parts
-        if part.role == "subjects"
-    )
-    named = pl.concat(part.rows.select("id", "version") for part in reactions)
-    silent = versions.join(named, on=["id", "version"], how="anti", maintain_order="left")
-    silent = silent.join(named, on="id", how="semi", maintain_order="left")
-    if silent.is_empty():
-        return parts
-    rows = silent.unique(["id", "version"], keep="first", maintain_order=True)
-    rows = pl.concat([reactions[0].rows.clear(), rows], how="diagonal")
-    rows = rows.with_columns(pl.col("^kept$").fill_null(True))
-    understood = {"rows": "one for each later version that has no row in REAC"}
-    return [*parts, Part("events", "DEMO", rows, REJECTED_COLUMNS.to_frame(), understood)]
+    return with_cells(table, *added)
 
 
 def _deleted(piece: PresetFile) -> list[str]:

@@ -1,20 +1,24 @@
-"""Reports that each name several vaccines or drugs, on which `where` and strata may rest."""
+"""Reports that each name several vaccines or drugs, and several reactions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
+from pipelines.errors import InputError
 from pipelines.ingest.cells.text import parse_ids
 from pipelines.ingest.formats.raw_table import RawTable
 from pipelines.ingest.parts import Part
+from pipelines.ingest.presets.gaps import incomplete
 from pipelines.ingest.settings import ReadSettings
-from pipelines.ingest.validation import build_part, match_where, near_misses
+from pipelines.ingest.validation import build_part
+from pipelines.ingest.where import Clauses, Match, match_where
 from schemas.inputs import FIRST_DAY
+from schemas.outputs import REJECTED_COLUMNS
 from schemas.text import fold
 
 KEY = " key"
-"""What joins a product to its report. No folded column name starts with a space."""
+"""What joins a row to its report. No folded column name starts with a space."""
 KNOWN = " known"
 
 
@@ -26,6 +30,10 @@ def keys(table: RawTable, column: str) -> pl.Series:
     return unpadded(parse_ids(table[column]).values).alias(KEY)
 
 
+def with_cells(table: RawTable, *columns: pl.Series | pl.Expr) -> RawTable:
+    return replace(table, cells=table.cells.with_columns(columns))
+
+
 @dataclass(frozen=True)
 class Products:
     """The settings of [subjects], with the columns divided between reports and products."""
@@ -34,29 +42,52 @@ class Products:
     is_product: Callable[[str], bool]
 
     @property
-    def where(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    def where(self) -> Clauses:
         return tuple(item for item in self.settings.where if self.is_product(fold(item[0])))
 
     @property
-    def strata(self) -> list[str]:
-        return list(filter(self.is_product, map(fold, self.settings.strata)))
+    def of_reports(self) -> ReadSettings:
+        """What is left to do once `where` has chosen the products."""
+        own = tuple(item for item in self.settings.where if item not in self.where)
+        return replace(self.settings, where=own)
+
+    @property
+    def carried(self) -> list[str]:
+        """The products' columns that a report takes over: for strata, controls and the like."""
+        return list(filter(self.is_product, dict.fromkeys(map(fold, self.of_reports.columns))))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*(column for column, _ in self.where), *self.strata)
+        return (*(column for column, _ in self.where), *self.carried)
 
     @property
     def report_columns(self) -> tuple[str, ...]:
-        theirs = set(map(fold, self.columns))
-        return tuple(column for column in self.settings.columns if fold(column) not in theirs)
+        return tuple(c for c in self.settings.columns if not self.is_product(fold(c)))
+
+    def lent(self, events: ReadSettings | None, is_own: Callable[[str], bool]) -> list[str]:
+        """The columns that reactions take from their report."""
+        columns = events.columns if events else ()
+        if column := next((c for c in columns if self.is_product(fold(c))), None):
+            raise InputError(
+                f"{column} describes one of a report's products, and cannot choose among its "
+                "reactions. Name it in `where` or `strata` of [subjects] instead."
+            )
+        return [column for column in dict.fromkeys(map(fold, columns)) if not is_own(column)]
 
     def select(
-        self, table: RawTable, more: Sequence[pl.Series]
-    ) -> tuple[pl.DataFrame, dict[str, tuple[str, ...]]]:
-        """The product rows for which all of `where` holds, and the values that it saw."""
-        kept, seen = match_where(table, self.where)
-        rows = pl.DataFrame([*more, *(table[name].cast(pl.String) for name in self.strata)])
-        return (rows if kept is None else rows.filter(kept)), seen
+        self,
+        table: RawTable,
+        more: Sequence[pl.Series],
+        reports: pl.Series,
+        among: pl.Series | None = None,
+    ) -> tuple[pl.DataFrame, Match]:
+        """The product rows `among` which all of `where` holds. `more` and `reports` hold KEY."""
+        match = match_where(table, self.where, date_order=self.settings.date_order, among=among)
+        rows = pl.DataFrame([*more, *(table[name].cast(pl.String) for name in self.carried)])
+        lacking = ~reports.drop_nulls().unique().is_in(rows[KEY].implode())
+        gaps = incomplete(table.file, lacking, "product", "are not watched under any")
+        chosen = rows.filter(True, *(mask for mask in (match.kept, among) if mask is not None))
+        return chosen, replace(match, notices=(*match.notices, *gaps))
 
     def subjects(
         self,
@@ -65,50 +96,61 @@ class Products:
         products: pl.DataFrame | None,
         eligible: pl.Expr | None = None,
     ) -> Part:
-        """A row for each report and stratum of its products. `more` holds KEY, and stays."""
-        cells = reports.cells.hstack([reports.rows.alias(" row"), *more])
+        """A row for each report and each of its `products`. `more` holds KEY, and stays."""
+        cells = reports.cells.with_columns(reports.rows.alias(" row"), *more)
         wanted = pl.repeat(True, pl.len()) if eligible is None else eligible
         if products is not None:
             products = products.with_columns(pl.lit(True).alias(" found"))
             cells = cells.join(products, on=KEY, how="left", maintain_order="left_right")
             if self.where:
                 wanted &= pl.col(" found").is_not_null()
-        own = tuple(item for item in self.settings.where if item not in self.where)
         extra = [name for name in (*(series.name for series in more), KNOWN) if name in cells]
         part = build_part(
             replace(
                 reports, cells=cells.select(pl.exclude(extra)), rows=cells[" row"].alias("row")
             ),
-            replace(self.settings, where=own),
+            self.of_reports,
             cells.select(wanted).to_series(),
             [cells[name] for name in extra],
         )
-        if not self.strata:
+        if not self.carried:
             return part
-        rows = {"rows": "one for each report and stratum"}
+        rows = {"rows": f"one for each report and {', '.join(self.carried)}"}
         return replace(part, understood={**part.understood, **rows})
 
 
-def side_part(
-    like: Part, table: RawTable, settings: ReadSettings, seen: dict[str, tuple[str, ...]]
-) -> Part:
+def side_part(like: Part, table: RawTable, match: Match | None = None) -> Part:
     """The account of a file that only qualifies subjects: its broken lines are rejected rows."""
+    match = match or Match()
     return Part(
         "subjects",
         table.file,
         like.rows.clear(),
         table.rejected,
         table.understood | {"rows": f"{len(table.rows):,}, joined to the subjects"},
-        seen,
-        (*table.notices, *near_misses(table.file, settings.where, seen)),
+        notices=(*table.notices, *match.notices),
+        conditions=match.counts,
     )
 
 
-def dated_by_earliest(parts: list[Part]) -> list[Part]:
+def without_rows(reports: RawTable, silent: pl.Series, events: ReadSettings) -> RawTable:
+    """A row of reactions with no term, for each `silent` report: those that have no such row."""
+    blanks = {fold(c): pl.lit(None, pl.String) for c in events.columns if c not in reports}
+    return RawTable(
+        reports.file,
+        reports.header,
+        reports.cells.with_columns(**blanks).filter(silent),
+        reports.rows.filter(silent),
+        {"rows": "one for each report that has no reaction"},
+        REJECTED_COLUMNS.to_frame(),
+    )
+
+
+def dated_by_earliest(parts: list[Part], column: str = "date") -> list[Part]:
     """Give every row of an id the earliest date among them all, whatever `where` says."""
-    day = pl.col("date")
+    day = pl.col(column)
     earliest = day.filter(day >= FIRST_DAY).min().over("id")
-    days = pl.concat(part.rows.select("id", "date") for part in parts).select(earliest).to_series()
+    days = pl.concat(part.rows.select("id", column) for part in parts).select(earliest).to_series()
     dated, start = [], 0
     for part in parts:
         rows = part.rows.with_columns(days.slice(start, part.rows.height))

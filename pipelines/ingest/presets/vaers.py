@@ -1,7 +1,7 @@
 """VAERS public data: VAERSDATA, VAERSVAX and VAERSSYMPTOMS for each year."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -11,6 +11,8 @@ from pipelines.ingest.formats.detect import read_table
 from pipelines.ingest.formats.raw_table import RawTable, Request
 from pipelines.ingest.parts import Part
 from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
+from pipelines.ingest.presets.gaps import missing_periods, period_notices, warned, without_reactions
+from pipelines.ingest.presets.left_out import NO_FIRST_REPORT, leave_out
 from pipelines.ingest.presets.products import (
     KEY,
     KNOWN,
@@ -19,12 +21,15 @@ from pipelines.ingest.presets.products import (
     keys,
     side_part,
     unpadded,
+    with_cells,
+    without_rows,
 )
 from pipelines.ingest.settings import ReadSettings
 from pipelines.ingest.validation import build_part
 from pipelines.warnings import Notice
 from schemas.inputs import FIRST_DAY, LAST_DAY
 from schemas.plan import Plan
+from schemas.text import fold
 
 FILES = re.compile(
     r"(?P<period>[0-9]{4}|nondomestic)vaers(?P<kind>data|vax|symptoms)( ?\(\d+\))?\.csv"
@@ -43,6 +48,10 @@ def _is_vaccine(column: str) -> bool:
     return column.startswith("vax_") and column != "vax_date"
 
 
+def _is_symptom(column: str) -> bool:
+    return bool(re.fullmatch(r"vaers_id|symptom(version)?[0-9]", column))
+
+
 def read(
     found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
 ) -> list[Part]:
@@ -51,28 +60,34 @@ def read(
         return {p.period: read_table(p.member, request) for p in found if p.kind == kind}
 
     products = Products(subjects, _is_vaccine)
+    own = events and replace(
+        events, onset=None, date_order=events.date_order or subjects.date_order
+    )
+    lent = products.lent(own, _is_symptom)
+    timed = bool(events and (events.onset or events.onset_day))
     onset = events.onset if events else None
-    timing = (_VACCINATED, onset) if onset else ()
-    data = tables("data", subjects, *products.report_columns, *timing)
+    timing = tuple(filter(None, (_VACCINATED, onset))) if timed else ()
+    data = tables("data", subjects, *products.report_columns, *timing, *lent)
     reports, notices = {}, {}
     for year, table in data.items():
-        reports[year], notices[year] = _reports(table, subjects, onset)
+        reports[year], notices[year] = _reports(table, subjects, timing)
 
     vaccines, sides = None, []
     if products.columns:
         chosen = []
         for year, table in tables("vax", subjects, *products.columns).items():
             known = _of_report(table, reports[year])["reported"].alias(KNOWN)
-            rows, seen = products.select(table, [keys(table, ID), known])
+            rows, match = products.select(table, [keys(table, ID), known], _firsts(reports[year]))
             chosen.append(rows)
-            sides.append((table, seen))
+            sides.append((table, match))
         vaccines = (
             pl.concat(chosen)
-            .group_by(KEY, *products.strata, maintain_order=True)
+            .group_by(KEY, *products.carried, maintain_order=True)
             .agg(pl.col(KNOWN).min())
         )
 
-    exposed = _first_vaccination(pl.concat(reports.values())) if onset else None
+    exposed = _first_vaccination(pl.concat(reports.values())) if timed else None
+    firsts = _firsts(pl.concat(reports.values())).implode()
     parts = []
     for year, table in data.items():
         part = products.subjects(table, [reports[year][KEY]], vaccines)
@@ -83,17 +98,51 @@ def read(
         if exposed is not None:
             rows = rows.join(exposed, on=KEY, how="left", maintain_order="left")
         rows = rows.with_columns(id=pl.col(KEY)).drop(KEY)
-        parts.append(replace(part, rows=rows, notices=(*part.notices, *notices[year])))
+        part = warned(replace(part, rows=rows), *notices[year])
+        parts.append(leave_out(part, ~pl.col("id").is_in(firsts), NO_FIRST_REPORT))
     parts = dated_by_earliest(parts)
-    parts += [side_part(parts[0], table, subjects, seen) for table, seen in sides]
+    years = [int(year) for year, table in data.items() if year.isdigit() and len(table.rows)]
+    parts[0] = warned(parts[0], *period_notices(missing_periods(years), str))
+    others = [side_part(parts[0], table, match) for table, match in sides]
+    if own is None:
+        return parts + others
 
-    if events:
-        own = replace(events, onset=None)
-        for year, table in tables("symptoms", own, *own.columns).items():
-            timed = _of_report(table, reports[year]).drop("exposed", strict=False)
-            part = build_part(table, own, extra=timed.get_columns())
-            parts.append(replace(part, rows=part.rows.with_columns(unpadded(part.rows["id"]))))
-    return parts
+    symptoms = tables("symptoms", own, *(c for c in own.columns if fold(c) not in lent))
+    reactions = [
+        part
+        for year, table in symptoms.items()
+        for part in _symptoms(table, data[year], reports[year], own, lent)
+    ]
+    named = pl.concat(part.rows.drop_nulls("terms")["id"] for part in reactions)
+    parts = [
+        without_reactions(part, symptoms[year].file, "id", named)
+        for year, part in zip(data, parts, strict=True)
+    ]
+    return parts + others + reactions
+
+
+def _symptoms(
+    table: RawTable, data: RawTable, reports: pl.DataFrame, events: ReadSettings, lent: list[str]
+) -> Iterator[Part]:
+    """Each row has the dates of its own report, and the `lent` columns."""
+    dates = [name for name in ("reported", "onset_first", "onset_last") if name in reports]
+    reports = reports.with_columns(data[name].alias(f" {name}") for name in lent).with_row_index(
+        "own"
+    )
+    theirs = _of_report(table, reports)
+    tables = [(with_cells(table, *(theirs[f" {name}"].alias(name) for name in lent)), theirs)]
+    # An effect with no terms, such as any death, needs no symptom.
+    silent = ~reports["own"].is_in(theirs["own"].implode())
+    if silent.any() and not all(effect.terms for effect in events.effect_wheres):
+        tables.append((without_rows(data, silent, events), reports.filter(silent)))
+    for rows, known in tables:
+        part = build_part(rows, events, extra=known.select(dates).get_columns())
+        yield replace(part, rows=part.rows.with_columns(unpadded(part.rows["id"])))
+
+
+def _firsts(reports: pl.DataFrame) -> pl.Series:
+    """The ids that have a first report. A download with no ORDER holds no other kind."""
+    return reports.filter(pl.col("order").fill_null("1") == "1")[KEY]
 
 
 def _identity(table: RawTable) -> pl.DataFrame:
@@ -102,20 +151,19 @@ def _identity(table: RawTable) -> pl.DataFrame:
 
 
 def _reports(
-    table: RawTable, settings: ReadSettings, onset: str | None
+    table: RawTable, settings: ReadSettings, timing: tuple[str, ...]
 ) -> tuple[pl.DataFrame, list[Notice]]:
     """For each row of VAERSDATA: when it came, and the dates that windows need."""
     assert settings.reported
-    timing = (_VACCINATED, onset) if onset else ()
     days = parse_dates(table, (settings.reported, *timing), settings.date_order).columns
     rows = _identity(table).with_columns(reported=days[settings.reported].last().values)
-    if not onset:
-        return rows, []
-    rows = rows.with_columns(
-        exposed=_plausible(days[_VACCINATED].exact().values),
-        onset_first=_plausible(days[onset].first().values),
-        onset_last=_plausible(days[onset].last().values),
-    )
+    if timing:
+        rows = rows.with_columns(exposed=_plausible(days[_VACCINATED].exact().values))
+    for onset in timing[1:]:
+        rows = rows.with_columns(
+            onset_first=_plausible(days[onset].first().values),
+            onset_last=_plausible(days[onset].last().values),
+        )
     unread = sum(_unreadable(days[column]) for column in timing)
     text = f"{table.file}: dates of vaccination or onset that cannot be read, and are taken as "
     return rows, [

@@ -7,7 +7,22 @@ from tests.pipelines.ingest.reading import parts_of
 
 
 def cohort_of(plan, as_of=date(2030, 1, 1)):
-    return assemble(resolve_plan(plan), [Loaded(parts_of(plan), ())], as_of)[0]
+    return _assembled(plan, as_of)[0]
+
+
+def left_out(plan, role="subjects"):
+    """The rows that were filtered, by reason."""
+    reasons = _assembled(plan)[1].reasons[role]
+    return {reason: rows for (fate, reason), rows in reasons.items() if fate == "filtered"}
+
+
+def gaps(plan):
+    """The texts of the warnings that the preset gave, by code."""
+    return {notice.code: notice.text for part in parts_of(plan) for notice in part.notices}
+
+
+def _assembled(plan, as_of=date(2030, 1, 1)):
+    return assemble(resolve_plan(plan), [Loaded(parts_of(plan), ())], as_of)
 
 
 def summary(plan, as_of=date(2030, 1, 1)):

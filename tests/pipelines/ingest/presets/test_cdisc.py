@@ -1,5 +1,7 @@
+import json
 import tomllib
 import zipfile
+import zlib
 from datetime import date
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import pairwatch
 from pipelines.errors import InputError
 from pipelines.ingest.sources import resolve_plan
+from tests.pipelines.ingest.presets.cohorts import left_out, summary
 from tests.pipelines.ingest.reading import parts_of, plan_of, reasons, rows
 
 # Worked out row by row, apart from this code, for the public pilot study.
@@ -80,3 +83,27 @@ def test_two_deliveries_in_one_folder_are_refused(tmp_path):
         (tmp_path / name / "adsl.csv").write_text("x")
     with pytest.raises(InputError, match="several places: april, march"):
         resolve_plan(plan_of(tmp_path, preset="adam", folder="."))
+
+
+def test_compressed_dataset_json_is_found(shared, tmp_path):
+    for name in ("adsl", "adae"):
+        about = json.loads((shared / f"data/cdisc-pilot/{name}.json").read_bytes())
+        records = about.pop("rows")
+        lines = "".join(f"{json.dumps(line)}\n" for line in (about, *records))
+        (tmp_path / f"{name}.dsjc").write_bytes(zlib.compress(lines.encode()))
+    size, cases, _ = summary(plan_of(tmp_path, {"terms": "Pruritus"}, preset="adam", folder="."))
+    assert (size, len(cases)) == (254, 8 + 21 + 26)
+
+
+def test_sdtm_and_adam_agree_on_conditions_and_study_days(shared):
+    def plan(preset, **events):
+        effect = {"terms": "Pruritus", "window_days": [0, 30], "where": {"AESEV": {"not": "MILD"}}}
+        keys = {"subjects": {"where": {"AGE": {"min": 70}}}, "events": events}
+        return plan_of(shared / "data", effect, preset=preset, folder="cdisc-pilot", **keys)
+
+    expected = summary(plan("adam"))
+    assert 0 < len(expected[1]) < 55 and expected[0] < 254
+    assert summary(plan("adam", study_day="ASTDY")) == expected
+    assert summary(plan("sdtm", study_day="AESTDY")) == summary(plan("sdtm"))
+    assert left_out(plan("sdtm"))["never dosed"] == 52
+    assert left_out(plan("sdtm"), "events")["before the first dose"] > 0

@@ -5,8 +5,9 @@ import pytest
 
 import pairwatch
 from pipelines.errors import InputError
+from pipelines.ingest.presets.left_out import NO_FIRST_REPORT
 from pipelines.planfile import load_plan
-from tests.pipelines.ingest.presets.cohorts import cohort_of, summary
+from tests.pipelines.ingest.presets.cohorts import cohort_of, gaps, left_out, summary
 from tests.pipelines.ingest.reading import parts_of, plan_of
 
 SYMPTOMS = "VAERS_ID,SYMPTOM1,SYMPTOM2,SYMPTOM3,SYMPTOM4,SYMPTOM5"
@@ -42,7 +43,9 @@ def test_the_public_reports_of_1990_and_1991(shared):
     plan = shared / "plans/vaers.toml"
     alerts = pairwatch.analyse(plan).alerts.select("effect", "subjects", "cases")
     assert sorted(alerts.rows()) == [("fever", 927, 374), ("seizure", 1430, 196)]
-    assert cohort_of(load_plan(plan)).size == 5140
+    assert cohort_of(load_plan(plan)).size == 5139
+    assert left_out(load_plan(plan))[NO_FIRST_REPORT] == 2  # one id, followed up twice
+    assert not gaps(load_plan(plan))
 
 
 def test_an_id_is_one_subject_across_years_and_paddings(vaers):
@@ -88,3 +91,60 @@ def test_an_incomplete_or_doubled_year_is_refused(vaers, tmp_path):
     (tmp_path / "2020VAERSSYMPTOMS.csv").unlink()
     with pytest.raises(InputError, match=r"2020VAERSSYMPTOMS\.csv is missing"):
         parts_of(vaers())
+
+
+def test_a_follow_up_counts_only_with_its_first_report(vaers, tmp_path):
+    assert not left_out(vaers())
+    for name in OLD:
+        (tmp_path / name).unlink()
+    assert summary(vaers()) == (1, [], [])
+    assert left_out(vaers()) == {NO_FIRST_REPORT: 2}
+
+
+def test_a_missing_year_and_reports_without_symptoms_are_gaps(vaers, tmp_path):
+    assert set(gaps(vaers())) == {"incomplete-reports"}
+    assert "SYMPTOMS.csv has no reaction for 1 of 2" in gaps(vaers())["incomplete-reports"]
+    for name in OLD:
+        (tmp_path / name).rename(tmp_path / name.replace("2020", "2018"))
+    assert "no reports of 2019, 2020," in gaps(vaers())["missing-period"]
+
+
+def test_an_effect_may_ask_about_its_own_report(vaers, tmp_path):
+    died = {"where": {"DIED": "Y"}}
+    assert summary(vaers(died, died | {"terms": "Pain"})) == (3, [1], [])
+    late = {"terms": "Rash", "where": {"ONSET_DATE": {"min": "2020-11-03"}}}
+    assert summary(vaers(late))[1] == [2]
+    data = tmp_path / "2020VAERSDATA.csv"
+    data.write_bytes(data.read_bytes() + b"000008,12/03/2020,,,Y,\n")
+    assert summary(vaers(died))[1] == [1, 3]
+    with pytest.raises(InputError, match="VAX_TYPE describes"):
+        parts_of(vaers({"where": {"VAX_TYPE": "FLU"}}))
+
+
+def test_conditions_controls_and_traits_may_rest_on_vaccines(vaers, tmp_path):
+    assert summary(vaers(where={"VAX_TYPE": {"not": "MMR"}}))[0] == 2
+    effect = {"terms": "Rash", "window_days": [0, 7], "against": "control", "unacceptable_ratio": 2}
+    plan = plan_of(
+        tmp_path,
+        preset="vaers",
+        folder=".",
+        subjects={"where": {"VAX_TYPE": "FLU"}, "describe": "VAX_MANU"},
+        control={"where": {"VAX_MANU": "B"}},
+        effects={"x": effect},
+        pairs=[{"x": "x", "rule": "lasting"}],
+    )
+    rows = parts_of(plan)[0].rows.select("id", "control", "trait:vax_manu").rows()
+    assert rows == [("9", False, "A"), ("7", True, "B")]
+
+
+def test_an_onset_may_be_a_number_of_days(tmp_path):
+    files = {
+        "DATA": "VAERS_ID,RECVDATE,VAX_DATE,NUMDAYS\n1,02/01/2021,01/01/2021,0\n2,02/02/2021,,9\n",
+        "VAX": "VAERS_ID\n1\n2\n",
+        "SYMPTOMS": f"{SYMPTOMS}\n1,Rash,,,,\n2,Rash,,,,\n",
+    }
+    for kind, text in files.items():
+        (tmp_path / f"2021VAERS{kind}.csv").write_text(text)
+    effect = {"terms": "Rash", "window_days": [0, 7]}
+    plan = plan_of(tmp_path, effect, preset="vaers", folder=".", events={"onset_day": "NUMDAYS"})
+    assert summary(plan) == (2, [1], [1])

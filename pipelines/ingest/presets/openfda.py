@@ -1,0 +1,202 @@
+"""openFDA's drug-event downloads: FAERS as nested JSON, by the quarter of the latest receipt."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from pipelines.errors import InputError
+from pipelines.ingest.cells.dates import parse_dates
+from pipelines.ingest.formats.archives import Member, reading
+from pipelines.ingest.formats.json import json_records
+from pipelines.ingest.formats.json_records import Record, objects_table
+from pipelines.ingest.formats.raw_table import RawTable, Request, pick
+from pipelines.ingest.parts import Part
+from pipelines.ingest.presets.fda_cases import (
+    Batch,
+    Layout,
+    in_years,
+    of_quarters,
+    quarter_of,
+    read_batch,
+)
+from pipelines.ingest.presets.folders import PresetFile, periodic_pieces
+from pipelines.ingest.presets.gaps import warned
+from pipelines.ingest.presets.products import KEY, Products, keys, with_cells
+from pipelines.ingest.settings import ReadSettings
+from pipelines.warnings import Notice
+from schemas.plan import Plan
+from schemas.text import fold
+
+FILES = re.compile(r".*\.(?P<kind>json)")
+ID, VERSION = "safetyreportid", "safetyreportversion"
+FIRST_RECEIVED, RECEIVED = "receivedate", "receiptdate"
+_DRUG, _REACTION = "patient.drug.", "patient.reaction."
+TERM = f"{_REACTION}reactionmeddrapt"
+_ROLE = f"{_DRUG}drugcharacterization"
+_AGE, _UNIT = "patient.patientonsetage", "patient.patientonsetageunit"
+_YEARS = {"800": 10, "801": 1, "802": 1 / 12, "803": 7 / 365, "804": 1 / 365, "805": 1 / 8760}
+_PARENTS = {
+    "activesubstancename": f"{_DRUG}activesubstance.",
+    "(generic|brand|substance|manufacturer)_name": f"{_DRUG}openfda.",
+    r"medicinalproduct|actiondrug|drug\w+": _DRUG,
+    r"reaction\w+": _REACTION,
+    r"patient\w+": "patient.",
+}
+_NUMBERED = re.compile(r"drug-event-(\d{4})-of-(\d{4})")
+_FIRST_QUARTER = 2004 * 4
+
+
+def downloads(found: Iterable[PresetFile]) -> list[PresetFile]:
+    """The JSON files that hold drug events. A zip beside its unpacked file is read once."""
+
+    def holds_reports(member: Member) -> bool:
+        with reading(member.name):
+            return bool(_NUMBERED.search(member.filename)) or ID.encode() in member.head(2**18)
+
+    copies: dict[object, PresetFile] = {}
+    for piece in found:
+        member = piece.member
+        place = member.path.parent / (member.entry or member.filename), member.size
+        if holds_reports(member):
+            copies.setdefault(place, piece)
+    return list(copies.values())
+
+
+def pieces(plan: Plan) -> list[PresetFile]:
+    if found := downloads(periodic_pieces(plan, FILES)):
+        return found
+    raise InputError(
+        "The openfda preset finds no files such as drug-event-0001-of-0030.json in "
+        f"{plan.folder or '`path`'}, loose or zipped. Check `folder`."
+    )
+
+
+def _field(column: str) -> str:
+    """A column's whole name, which a plan may shorten to its last part."""
+    name = fold(column)
+    return next((at + name for known, at in _PARENTS.items() if re.fullmatch(known, name)), name)
+
+
+def read(
+    found: Sequence[PresetFile], subjects: ReadSettings, events: ReadSettings | None
+) -> list[Part]:
+    products = Products(subjects, lambda column: _field(column).startswith(_DRUG))
+    products.lent(events, lambda column: _field(column).startswith(_REACTION))
+    if column := next((c for c in subjects.columns if _field(c).startswith(_REACTION)), None):
+        raise InputError(
+            f"{column} describes one of a report's reactions, not the report. Name it in the "
+            "`where` of [events], or of an effect."
+        )
+    readers = [subjects, *([events] if events else [])]
+    # Each column is read from its field, and keeps the name that the plan gives it.
+    fields = {fold(c): _field(c) for settings in readers for c in settings.columns}
+    role, age, unit = (
+        next((name for name in fields if fields[name] == field), field)
+        for field in (_ROLE, _AGE, _UNIT)
+    )
+    own = {VERSION: VERSION, RECEIVED: RECEIVED, FIRST_RECEIVED: FIRST_RECEIVED, unit: _UNIT}
+    fields |= {role: _ROLE} if products.columns else {}
+    unseen = set(fields.values()) - set(own.values())
+    layout, batches, quarters = Layout(ID, FIRST_RECEIVED, role, ("1",)), [], []
+    for piece in found:
+        table, items = _read(piece.member, fields | own, subjects.encoding)
+        unseen -= set(table.cells.columns)
+        reports = in_years(_reports(table, fields | own), age, unit, _YEARS, readers)
+        unseen -= {fields[c.name] for t in items.values() for c in t.cells if c.count()}
+        drugs, reactions = (_keyed(items.get(at), reports) for at in (_DRUG, _REACTION))
+        batches.append(read_batch(Batch(reports, drugs, reactions), layout, products, events))
+        days = parse_dates(reports, [RECEIVED], None).columns[RECEIVED].last().values
+        quarters.append(Counter(pl.select(quarter_of(pl.lit(days))).to_series().drop_nulls()))
+    if unseen:
+        # A report has only the fields that were filled in, so one file may well lack some.
+        pick(table.file, table.header, Request(tuple(sorted(unseen))))
+    parts = of_quarters(batches, _covered(sum(quarters, Counter())))
+    return [warned(parts[0], *_missing_files(found, quarters)), *parts[1:]]
+
+
+def _read(
+    member: Member, fields: dict[str, str], encoding: str | None
+) -> tuple[RawTable, dict[str, RawTable]]:
+    """In one pass, the table of reports and those of their drugs and reactions, if wanted."""
+    paths: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for name, field in fields.items():
+        for parent in filter(field.startswith, (_DRUG, _REACTION)):
+            paths[parent][name] = field.removeprefix(parent).split(".")
+    items: dict[str, list[Record]] = {parent: [] for parent in paths}
+
+    def reports() -> Iterator[Record]:
+        for number, report in json_records(member, Request(encoding=encoding)):
+            for parent, own in paths.items():
+                listed = _at(report, parent.split(".")[:-1]) or []
+                for item in listed if isinstance(listed, list) else [listed]:
+                    items[parent].append((number, {n: _at(item, path) for n, path in own.items()}))
+            yield number, report
+
+    others = (field for field in fields.values() if not field.startswith((_DRUG, _REACTION)))
+    request = Request((ID, FIRST_RECEIVED), tuple(others))
+    table = objects_table(member.name, reports(), request, "JSON")
+    return table, {
+        parent: objects_table(member.name, items[parent], Request(tuple(own)), "JSON")
+        for parent, own in paths.items()
+    }
+
+
+def _at(value: Any, path: Sequence[str]) -> Any:
+    if path and isinstance(value, list):
+        return [_at(item, path) for item in value]
+    if path:
+        return _at(value.get(path[0]), path[1:]) if isinstance(value, dict) else None
+    return value
+
+
+def _reports(table: RawTable, fields: dict[str, str]) -> RawTable:
+    cells = table.cells.select(
+        (pl.col(field) if field in table else pl.lit(None, pl.String)).alias(name)
+        for name, field in fields.items()
+        if not field.startswith((_DRUG, _REACTION))
+    )
+    # Reports of AERS's time have no version.
+    version = pl.col(VERSION).fill_null("0")
+    return with_cells(
+        replace(table, cells=cells),
+        version,
+        pl.col(RECEIVED).fill_null(pl.col(FIRST_RECEIVED)),
+        pl.format("{} v{}", keys(table, ID), version).alias(KEY),
+    )
+
+
+def _keyed(items: RawTable | None, reports: RawTable) -> RawTable | None:
+    """A drug or reaction has the row number of its report."""
+    if items is None:
+        return None
+    key = items.rows.replace_strict(reports.rows, reports.cells[KEY], default=None)
+    return with_cells(items, key.cast(pl.String).alias(KEY))
+
+
+def _covered(reports: Counter[int]) -> set[int]:
+    """The quarters that were downloaded. The files of "all other data" hold strays of any date."""
+    few = 0.01 * reports.total() / max(len(reports), 1)
+    return {quarter for quarter, n in reports.items() if n > few and quarter >= _FIRST_QUARTER}
+
+
+def _missing_files(found: Sequence[PresetFile], quarters: list[Counter[int]]) -> Iterator[Notice]:
+    """A quarter comes in numbered files, whose names are the same in every quarter."""
+    sets: dict[tuple[int | None, int], dict[int, str]] = defaultdict(dict)
+    for piece, reports in zip(found, quarters, strict=True):
+        if numbered := _NUMBERED.search(piece.member.filename):
+            own = _covered(reports)
+            quarter = min(own) if len(own) == 1 and "all_other" not in piece.member.name else None
+            sets[quarter, int(numbered[2])][int(numbered[1])] = piece.member.name
+    for (_, total), names in sets.items():
+        if lacking := [number for number in range(1, total + 1) if number not in names]:
+            yield Notice(
+                "missing-period",
+                "unwatched",
+                f"{names[min(names)]} is one of {total} files, of which {len(lacking)} are not "
+                f"there, starting with number {lacking[0]}. Their reports are not watched. Add "
+                "those files.",
+            )
