@@ -3,18 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import polars as pl
 
+from pipelines.draft.separators import list_mark
 from pipelines.errors import InputError
 from pipelines.ingest.cells.date_patterns import read_date
 from pipelines.ingest.cells.dates import parse_dates
 from pipelines.ingest.cells.terms import split_terms
 from pipelines.ingest.cells.text import NOTHING, as_text, match_key
 from pipelines.ingest.cells.yes_no import NO, UNKNOWN, YES
-from pipelines.ingest.formats.raw_table import RawTable
+from pipelines.ingest.formats.raw_table import RawTable, Request
 from schemas.text import fold, tidy
 
 # In each, the likelier names come first.
@@ -27,24 +28,29 @@ _IDS = (
     r"^(?!study|site|lot|batch).*\b(id|identifier|local number)$",
 )
 _TERMS = (
-    r"^(aedecod|pt|term|preferred term)$",
+    r"^((ae|ce)decod|(ae)?pt|term|preferred term)$",
     r"\b(pt|preferred term)\b",
-    r"reaction|symptom(?! ?(version|text))|side effect|\b(term|pt|aeterm|ae|adr)\b|event",
+    r"reaction|symptom(?! ?(version|text))|side effect|\b(term|pt|llt|(ae|ce)term|ae|adr)\b|event",
+    r"réaction|reacci|reação|reazion|nebenwirkung|реакци|有害事象|不良反[应應]|이상사례",
 )
-_DOSE_DATES = (r"trtsdt|rfxstdtc", r"dos(e|ing)|vacc|vax|given|admin|expos|treat|inject")
+_DOSE_DATES = (r"trtsdt|tr01sdt|rfx?stdtc", r"dos(e|ing)|vacc|vax|given|admin|expos|treat|inject")
 _ABOUT_TERMS = (
     r"severity|intensity|grade|serious(ness)?$|outcome|causal|relat|duration|action taken"
     r"|\b(status|site|location|source|reporter)\b"
 )
-_ONSETS = (r"onset|astdt|aestdtc", r"start|began", r"event|reaction")
+_ONSETS = (r"onset|astdt|(ae|ce)std(tc|at)", r"start|began", r"event|reaction")
 _OTHER_DATES = (
     r"birth|dob|brth|death|consent|screen|enrol|random|expir|resol|recover|outcome|discharg"
-    r"|\b(end|ended|stop|stopped|until|next|due|updated|modified)\b|(trte|en)dt[cm]?$"
+    r"|\b(end|ended|stop|stopped|until|next|due|updated|modified)\b|(trte|en)d(t[cm]?|at)$"
 )
 _RECEIPTS = r"report|recei|recv"
 _COUNTS = r"\b(doses|count|total|administered|n)\b"
 _RUNNING = r"\bcum|running|to date|so far|\bytd\b"
 _STRATA = r"trt01a$|\b(arm|product|vaccine|drug|brand|dose|lot|sex|treatment|group)\b"
+_PRODUCTS = r"product|vacc|drug|medic|brand|substance|ingredient"
+_GROUPS = r"\b(arm|trt|treat|group|cohort|placebo|active|control|sex|gender|(fe)?male)|(saf|itt)fl$"
+_SYMPTOMS = r"fever|pyrexia|pain|ache|nause|rash|fatigue|vomit|dizz|swell|chill|myalg|itch|diarrh"
+_COMPACT_DATE = re.compile(r"(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]([0-9]{2}){0,3}")
 _SAMPLE = 2_000
 
 
@@ -55,6 +61,10 @@ class Guess:
     table: RawTable
     paths: list[str]
     members: list[str]
+    request: Request = field(default_factory=Request)
+    """What had to be said for the table to be read."""
+    found_terms: tuple[str, ...] = ()
+    """Columns that seem to hold terms by their cells, where no name says so."""
 
     @cached_property
     def values(self) -> dict[str, list[str]]:
@@ -70,10 +80,23 @@ class Guess:
         return values
 
     @cached_property
+    def small_numbers(self) -> list[str]:
+        """The columns that could be ages or numbers of days."""
+        return [
+            name
+            for name, texts in self.values.items()
+            if texts and all(re.fullmatch(r"-?1?[0-9]{1,3}(\.[0-9]*)?", t.strip()) for t in texts)
+        ]
+
+    @cached_property
     def dates(self) -> list[str]:
         def is_date(name: str, texts: list[str]) -> bool:
+            if name in self.small_numbers:
+                return False
             if all(re.fullmatch(r"[0-9.]+", text) and text.count(".") < 2 for text in texts):
-                return bool(re.search(r"date|dtc?$|\b(on|day|onset)$", _words(name)))
+                compact = 2 * sum(bool(_COMPACT_DATE.fullmatch(t)) for t in texts) >= len(texts)
+                named = _named([name], r"date|d(tc?|at)$|\b(on|day|onset)$")
+                return bool(named or (compact and _unnamed([name], *_IDS)))
             meanings = [read_date(text) for text in texts[:: len(texts) // 100 + 1]]
             return sum(bool(m.span or m.orders) for m in meanings) >= 0.8 * len(meanings)
 
@@ -88,20 +111,32 @@ class Guess:
             for name, texts in self.values.items()
             if texts and len(texts) < 20 and known.issuperset(map(match_key, texts))
         ]
-        usual = r"fever|pain|ache|nause|rash|fatigue|vomit|dizz|swell|chill|myalg|itch"
-        return list(dict.fromkeys([*_named(columns, usual), *columns]))
+        return list(dict.fromkeys([*_named(columns, _SYMPTOMS), *columns]))
+
+    @property
+    def effect_answers(self) -> list[str]:
+        """The yes/no columns, less those that sort subjects into groups or never vary."""
+        varied = (n for n in self.answers if self.table[n].n_unique() > 1)
+        likely = {*_named(self.answers, _SYMPTOMS), *_unnamed(varied, _GROUPS)}
+        return [name for name in self.answers if name in likely]
+
+    @cached_property
+    def worded(self) -> list[str]:
+        """The columns of words that are neither dates, answers nor ids."""
+        return [
+            name
+            for name, texts in self.values.items()
+            if name not in (*self.dates, *self.answers, *self.ids)
+            and (not texts or any(re.search(r"[^\W\d]{3}|[^\W\0-\u2e7f]", t) for t in texts))
+        ]
 
     @cached_property
     def term_columns(self) -> list[str]:
         """The columns that could hold terms, the likeliest first."""
-        worded = [
-            name
-            for name, texts in self.values.items()
-            if name not in (*self.dates, *self.answers, *self.ids)
-            and (not texts or any(re.search(r"[^\W\d]{3}", text) for text in texts))
-        ]
+        if self.found_terms:
+            return list(self.found_terms)
         # What only describes an event comes last, unless its name says that it holds the term.
-        named = _named(worded, *_TERMS)
+        named = _named(self.worded, *_TERMS)
         return list(
             dict.fromkeys([*_named(named, *_TERMS[:2]), *_unnamed(named, _ABOUT_TERMS), *named])
         )
@@ -114,6 +149,8 @@ class Guess:
             return re.sub(r"\b(other|additional|first|second|third)\b|[\W0-9]", "", _words(name))
 
         best = next((name for name in self.term_columns if self.values[name]), None)
+        if best and self.request.names:
+            return [best]
         return [name for name in self.term_columns if best and stem(name) == stem(best)]
 
     @cached_property
@@ -148,13 +185,42 @@ class Guess:
         return next(iter([*_named(others, *_DOSE_DATES), *starts, *others]), None)
 
     @property
-    def counts(self) -> list[str]:
-        """The columns that could be daily totals, the likeliest first."""
-        numbers = (
+    def study_day(self) -> str | None:
+        return next(iter(_named(self.small_numbers, r"^(a|ae|ce)stdy$", r"study ?day")), None)
+
+    @property
+    def onset_day(self) -> str | None:
+        days = r"onset|numdays|\bdays? (since|after|post|from|to)\b|^days?$|latency|\btto\b"
+        return next(iter(_named(self.small_numbers, days)), None)
+
+    @property
+    def ages(self) -> list[str]:
+        return _unnamed(_named(self.small_numbers, r"\bage\b"), r"group|grp|band|cat|unit|cod")
+
+    @property
+    def product_lists(self) -> list[str]:
+        """The columns of products in which a cell may name several."""
+        return [name for name in _named(self.worded, _PRODUCTS) if list_mark(self.values[name])]
+
+    @cached_property
+    def numbers(self) -> list[str]:
+        return [
             name
             for name, texts in self.values.items()
             if texts and all(re.fullmatch(r"[0-9 ,.]+", text) for text in texts)
-        )
+        ]
+
+    @property
+    def case_counts(self) -> list[str]:
+        """Beside daily totals, the columns that could be each day's cases."""
+        others = [name for name in self.numbers if name not in (*self.counts, *self.dates)]
+        others = _unnamed(others, _RUNNING, r"^(age|dose|year|month|week)\b")
+        return _named(others, _SYMPTOMS, "")
+
+    @property
+    def counts(self) -> list[str]:
+        """The columns that could be daily totals, the likeliest first."""
+        numbers = _unnamed(self.numbers, _SYMPTOMS, r"\bcases\b")
         named = [] if self.ids else _named(numbers, _COUNTS, r"\bdaily\b", _RUNNING)
         return _named(named, r"\b(daily|new|today)\b", r"^(?!.*total)", "")
 
@@ -165,20 +231,12 @@ class Guess:
     @property
     def strata(self) -> list[str]:
         few = (name for name, texts in self.values.items() if 1 < len(texts) <= 20)
-        return [name for name in _named(few, _STRATA) if name not in (*self.dates, *self.ids)]
+        taken = (*self.dates, *self.ids, *self.product_lists)
+        return [name for name in _named(few, _STRATA) if name not in taken]
 
     @property
     def separator(self) -> str | None:
-        cells = [text.strip() for name in self.terms for text in self.values[name]]
-        terms = [term for text in cells for term in split_terms(text, None)]
-        if mark := next((mark for mark in ";|" if any(mark in term for term in terms)), None):
-            return mark
-        if any("\n" in text and "<" not in text for text in cells):
-            return "\n"
-        # A comma separates if what lies around it also stands alone; else it is part of a term.
-        alone = set(map(fold, terms))
-        listed = any("," in term and alone.issuperset(map(fold, term.split(","))) for term in terms)
-        return "," if listed else None
+        return list_mark([text for name in self.terms for text in self.values[name]])
 
     def needs_date_order(self, columns: Iterable[str | None]) -> bool:
         try:
@@ -193,6 +251,37 @@ class Guess:
     def commonest_terms(self) -> list[str]:
         cells = pl.concat(as_text(self.table[name]).alias("terms") for name in self.terms)
         return commonest(cells, self.separator)
+
+
+def with_terms_found(guesses: list[Guess]) -> list[Guess]:
+    """Where no column's name says that it holds terms or an effect, look for terms in the cells."""
+    if any(g.terms or _named([*g.answers, *g.numbers], _SYMPTOMS) for g in guesses):
+        return guesses
+    answered = any(guess.effect_answers or guess.count for guess in guesses)
+    scores = {}
+    for at, guess in enumerate(guesses):
+        for name in _unnamed(guess.worded, _STRATA, _PRODUCTS, _ABOUT_TERMS, "history|indication"):
+            texts = guess.values[name]
+            symptoms = sum(bool(re.search(rf"\b(head)?({_SYMPTOMS})", fold(t))) for t in texts)
+            # Terms vary more than other words do, yet they repeat, as names and notes do not.
+            repeats = guess.table[name].drop_nulls().is_duplicated().any()
+            codes = 2 * sum(any(map(str.isdigit, text)) for text in texts) > len(texts)
+            if symptoms or (repeats and len(texts) > 1 and not (answered or codes)):
+                scores[at, name] = bool(symptoms), repeats, len(texts)
+    ranked = sorted(scores, key=scores.__getitem__, reverse=True)
+    if not ranked:
+        return guesses
+    best = ranked[0][0]
+    found = replace(guesses[best], found_terms=tuple(name for at, name in ranked if at == best))
+    return [found if at == best else guess for at, guess in enumerate(guesses)]
+
+
+def is_figure(text: str) -> bool:
+    """Whether a cell is a number or a date."""
+    meaning = read_date(text)
+    return bool(
+        re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", text.strip()) or meaning.span or meaning.orders
+    )
 
 
 def commonest(cells: pl.Series, separator: str | None, most: int = 15) -> list[str]:
