@@ -1,51 +1,84 @@
 """The oracle: the pipeline's meaning in plain Python, one row and one subject at a time."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 
-def _current(rows):
+def stable_hash(text):
+    """Steele, Lea and Flood's SplitMix64 over the id's length and then each eight bytes."""
+
+    def mixed(z):
+        z = (z + 0x9E3779B97F4A7C15) % 2**64
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        return z ^ z >> 31
+
+    data = text.encode()
+    state = mixed(len(data))
+    for at in range(0, len(data), 8):
+        state = mixed(state ^ int.from_bytes(data[at : at + 8], "little"))
+    return state
+
+
+def _current(rows, key="id"):
     highest = {}
     for row in rows:
-        highest[row["id"]] = max(row["version"], highest.get(row["id"], 0))
-    return [row for row in rows if row["version"] == highest[row["id"]] and row["use"] == "y"]
+        highest[row[key]] = max(row["version"], highest.get(row[key], 0))
+    return [row for row in rows if row["version"] == highest[row[key]] and row["use"] == "y"]
 
 
-def _is_case(effect, dosed, events):
-    for event in events:
-        if event["term"].lower() not in [term.lower() for term in effect["terms"]]:
-            continue
+def _could_begin(event, first, last):
+    if event["onset"] is None:
+        return first <= min(last, event["reported"])
+    return first <= event["onset"] <= last
+
+
+def _is_case(effect, dosed, until, rivals, events):
+    """`rivals` are the person's dose dates, where each dose is a subject."""
+
+    def holds(event, day):
         if "window_days" not in effect:
-            return True
-        first, last = effect["window_days"]
-        if event["onset"] is None:
-            if first <= (event["reported"] - dosed).days:
-                return True
-        elif first <= (event["onset"] - dosed).days <= last:
-            return True
-    return False
+            return _could_begin(event, day if rivals and day > min(rivals) else date.min, until)
+        first, last = (day + timedelta(days) for days in effect["window_days"])
+        return _could_begin(event, first, min(last, until))
+
+    terms = [term.lower() for term in effect.get("terms", ())]
+    return any(
+        (not terms or event["term"].lower() in terms)
+        and all(event[column] == value for column, value in effect.get("where", {}).items())
+        and holds(event, dosed)
+        and not any(holds(event, day) for day in rivals if day > dosed)
+        for event in events
+    )
 
 
-def _lines(plan, subjects, events, as_of):
+def lines(plan, subjects, events, as_of):
     """For each stratum, its subjects in order: (date, {effect: True, False or None})."""
-    events = _current([event for event in events if event["reported"] <= as_of])
+    keys = plan["subjects"]
+    each, tested = keys.get("doses") == "each", as_of - timedelta(keys.get("lag_days", 0))
+    known = [event for event in events if event["reported"] <= as_of]
+    events = _current(known, plan["events"].get("report_id", "id"))
     rows = [row for row in _current(subjects) if row["date"] <= as_of]
     numeric = all(r["id"].isdigit() for r in subjects if r["use"] == "y" and r["date"] <= as_of)
     people = {}
-    for row in rows:
-        people.setdefault((row["arm"], row["id"]), []).append(row)
-    lines = {}
-    for (arm, person), own in people.items():
+    for row in (row for row in rows if row["date"] <= tested):
+        people.setdefault((row["arm"], row["id"], each and row["date"]), []).append(row)
+    found = {}
+    for (arm, person, _), own in people.items():
         dosed = min(row["date"] for row in own)
+        until = max(row.get(keys.get("until")) or date.max for row in own)
+        rivals = [row["date"] for row in rows if each and row["id"] == person]
+        theirs = [event for event in events if event["id"] == person]
         answers = {}
         for name, effect in plan["effects"].items():
             if "column" in effect:
                 said = [row[effect["column"]] for row in own]
                 answers[name] = True if "1" in said else False if "0" in said else None
             else:
-                answers[name] = _is_case(effect, dosed, [e for e in events if e["id"] == person])
+                answers[name] = _is_case(effect, dosed, until, rivals, theirs)
+        tie = stable_hash(person) >> 40 if keys.get("ties") == "shuffled" else 0
         key = (int(person), -len(person)) if numeric else person.encode()
-        lines.setdefault(arm, []).append((dosed, key, answers))
-    return {arm: [(d, a) for d, _, a in sorted(s, key=lambda s: s[:2])] for arm, s in lines.items()}
+        found.setdefault(arm, []).append((dosed, (tie, key), answers))
+    return {arm: [(d, a) for d, _, a in sorted(s, key=lambda s: s[:2])] for arm, s in found.items()}
 
 
 def _wait(plan, name):
@@ -67,7 +100,7 @@ def _watch(block, name, partner, boundary):
 def monitor(plan, designs, subjects, events, as_of):
     """The status rows and the alert rows, as sets of tuples."""
     status, alerts = set(), set()
-    for stratum, everyone in _lines(plan, subjects, events, as_of).items():
+    for stratum, everyone in lines(plan, subjects, events, as_of).items():
         for pair, design in zip(plan["pairs"], designs, strict=True):
             x, y = pair["x"], pair["y"]
             line = [s for s in everyone if None not in (s[1][x], s[1][y])]

@@ -1,16 +1,20 @@
 """The whole pipeline against the plain monitor, on simulated campaigns full of awkward rows."""
 
 import random
+from collections import Counter
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import pairwatch
+from pipelines.cohort.line_list import day_number
 from pipelines.monitor.designs import design_plan
 from pipelines.planfile import parse_plan
-from tests.pipelines.row_by_row import monitor
+from tests.pipelines.cohort.linked import linked
+from tests.pipelines.row_by_row import lines, monitor
 
 START = date(2025, 1, 1)
 ID_STYLES = [
@@ -81,22 +85,44 @@ def campaign(seed):
             "fever": {
                 "terms": ["Fever", "Pyrexia"],
                 "window_days": [chance.randint(-3, 1), chance.randint(1, 9)],
-                "acceptable": 0.1,
-                "unacceptable": 0.4,
+                **rates(0.4),
             },
-            "rash": {"terms": ["rash"], "acceptable": 0.1, "unacceptable": 0.5},
-            "sore": {"column": "sore", "blank": "unknown", "acceptable": 0.1, "unacceptable": 0.45},
+            "rash": {"terms": ["rash"], **rates(0.5)},
+            "sore": {"column": "sore", "blank": "unknown", **rates(0.45)},
         },
         "pairs": [pair("fever", "rash"), pair("sore", "fever")],
     }
-    return plan, subjects, events, START + timedelta(chance.randint(6, 30))
+    as_of = START + timedelta(chance.randint(6, 30))
+
+    last_seen = {row["id"]: chance.choice([None, day(6) + timedelta(12)]) for row in subjects}
+    for subject in subjects:
+        subject["until"] = last_seen[subject["id"]]
+    for event in events:
+        event |= {"grade": chance.choice("123"), "report": event["id"] + chance.choice("xy")}
+    for table, keys in (
+        (plan["subjects"], {"doses": "each"}),
+        (plan["subjects"], {"lag_days": 3}),
+        (plan["subjects"], {"ties": "shuffled"}),
+        (plan["subjects"], {"until": "until"}),
+        (plan["events"], {"report_id": "report"}),
+        (plan["effects"]["fever"], {"where": {"grade": "3"}}),
+        (plan["effects"], {"rash": {"where": {"grade": "1"}} | rates(0.5)}),
+    ):
+        table |= keys if chance.random() < 0.4 else {}
+    return plan, subjects, events, as_of
+
+
+def rates(unacceptable):
+    return {"acceptable": 0.1, "unacceptable": unacceptable}
 
 
 def frames(*tables):
     return [pl.DataFrame(rows, infer_schema_length=None) for rows in tables]
 
 
-@pytest.mark.parametrize("seed", range(160))
+@pytest.mark.parametrize(
+    "seed", [*range(16), *(pytest.param(n, marks=pytest.mark.slow) for n in range(16, 160))]
+)
 def test_pipeline_equals_the_row_by_row_monitor(seed):
     plan, subjects, events, as_of = campaign(seed)
     found = pairwatch.analyse(plan, *frames(subjects, events), as_of=as_of)
@@ -114,6 +140,31 @@ def test_pipeline_equals_the_row_by_row_monitor(seed):
         assert account["read"] == fates == len(rows)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_without_ordering_each_day_has_the_same_subjects_and_cases(seed):
+    plan, subjects, events, as_of = campaign(seed)
+    del plan["effects"]["sore"]
+    plan["pairs"] = [{"x": "fever", "y": "rash", "rule": "lasting"}]
+    cohort = linked(plan, *frames(subjects, events), as_of=as_of)[0]
+
+    fever, rash = (set(cohort.cases[name]) for name in ("fever", "rash"))
+    found = Counter(
+        (
+            cohort.strata[np.searchsorted(cohort.ends, at)],
+            cohort.days[np.searchsorted(cohort.day_ends, at)],
+            at in fever,
+            at in rash,
+        )
+        for at in range(1, cohort.size + 1)
+    )
+    assert found == Counter(
+        (arm, day_number(day), answers["fever"], answers["rash"])
+        for arm, line in lines(plan, subjects, events, as_of).items()
+        for day, answers in line
+    )
+
+
+@pytest.mark.slow
 def test_those_campaigns_reach_every_state():
     states = set()
     for seed in range(16):
@@ -123,6 +174,7 @@ def test_those_campaigns_reach_every_state():
     assert states >= {("alert", True), ("alert", False), ("no_alert", False), ("monitoring", True)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_row_order_cannot_matter(seed):
     plan, subjects, events, as_of = campaign(seed)

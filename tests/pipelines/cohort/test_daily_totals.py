@@ -1,12 +1,19 @@
 """An event list beside daily dose totals."""
 
+from collections import Counter
+from itertools import permutations
+
 import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
 
 import pairwatch
-from tests.campaigns import analyse, counts, limits, plan, warned
+from pipelines.cohort.id_hashes import hash_ids
+from pipelines.cohort.ordering import scatter
+from tests.campaigns import analyse, counts, frame, limits, plan, warned
+from tests.pipelines.cohort.linked import linked
+from tests.pipelines.row_by_row import stable_hash
 
 KEYS = {
     "subjects": {"id": None, "count": "doses", "strata": ["arm"]},
@@ -44,6 +51,78 @@ def test_a_case_lies_within_its_day_and_keeps_one_place_for_both_effects():
     fever, rash = analyse(TOTALS, rows, **KEYS, pair=limits(99, 0, 0)).alerts.rows(named=True)
     assert 10 < fever["subjects"] == rash["subjects"] <= 15
     assert (str(fever["crossed_on"]), fever["both_cases"]) == ("2025-01-03", 1)
+
+
+def test_a_lone_case_lies_at_its_hashs_share_of_the_day():
+    found = one_day(10**9, ["p"], **limits(10**9, 0, 0))
+    assert found.alerts["subjects"].item() == stable_hash("p") * 10**9 // 2**64 + 1
+
+
+def test_every_set_of_places_is_equally_likely():
+    days = 20_000
+    hashes = hash_ids(pl.int_range(3 * days, eager=True).cast(pl.String))
+    places = scatter(hashes, np.arange(3 * days) // 3, np.full(days, 6)).reshape(days, 3)
+    seen = Counter(map(tuple, places.tolist()))
+    assert set(seen) == set(permutations(range(6), 3))
+    assert stats.chisquare(list(seen.values())).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("people", "doses"), [(1, 1), (40, 40), (300, 1_000), (50, 2 * 10**9)])
+def test_a_corrected_total_moves_no_case_further_than_the_correction(people, doses):
+    hashes, day = hash_ids(pl.Series([f"p{i}" for i in range(people)])), np.zeros(people, int)
+    places = np.array([scatter(hashes, day, np.array([doses + more])) for more in range(15)])
+    assert set(np.diff(places, axis=0).ravel()) <= {0, 1}
+    assert len(set(places[0])) == people
+    assert 0 <= places[0].min() <= places[0].max() < doses
+
+
+@pytest.mark.parametrize(
+    ("doses", "cumulative"),
+    [
+        ([10, 25, 31, 50, 50, 72, 80, 99], True),
+        ([*range(10, 200, 10), 185, 210], True),
+        ([10, 25, 31, 50, 64, 12, 9, 70, 85, 90, 99, 120], False),
+        ([50] * 30, False),
+        ([10, 20, 30], False),
+    ],
+)
+def test_totals_that_look_cumulative_are_warned_of(doses, cumulative):
+    rows = [f"2025-01-{day:02d} | A | {count}" for day, count in enumerate(doses, 1)]
+    found = analyse("\n".join(["date | arm | doses", *rows]), events(), **KEYS)
+    assert warned(found, "cumulative") == cumulative
+
+
+def test_under_each_dose_a_person_counts_after_every_dose():
+    rows = events("p | 2025-01-01 | A | Fever", "p | 2025-01-03 | A | Fever")
+    first = analyse(TOTALS, rows, **KEYS)
+    each = analyse(TOTALS, rows, **KEYS | {"subjects": KEYS["subjects"] | {"doses": "each"}})
+    assert (counts(first)["A"], counts(each)["A"]) == ((15, 1), (15, 2))
+    assert warned(first, 'doses = "each"')
+    assert not warned(each, "several doses")
+
+
+@pytest.mark.parametrize(("lag", "overdue"), [(0, True), (3, False)])
+def test_recent_events_wait_for_a_total_that_is_missing_or_still_too_small(lag, overdue):
+    rows = [f"p{i} | 2025-01-03 | A | Fever" for i in range(6)]
+    rows += ["q | 2025-01-04 | A | Fever", "r | 2025-01-01 | A | Fever"]
+    keys = KEYS | {"subjects": KEYS["subjects"] | {"lag_days": lag}, "max_rejected": 0}
+    found = analyse(TOTALS, events(*rows), "2025-01-05", **keys)
+    assert counts(found)["A"] == (10 if lag else 15, 1)
+    assert found.rows["tables"]["events"]["filtered"] == 7
+    assert warned(found, "wait for their dose", "at least 3") == overdue
+
+
+def test_daily_case_counts_lie_on_their_days_and_cannot_exceed_the_doses():
+    keys = plan(subjects={"id": None, "count": "doses"})
+    del keys["events"]
+    keys["effects"] = {"fever": {"column": "ill", "acceptable": 0.1, "unacceptable": 0.3}}
+    keys["pairs"] = [{"x": "fever", "rule": "lasting"}]
+    rows = "date|doses|ill \n 2025-01-02|5|1 \n 2025-01-01|10|3 \n 2025-01-02|5|"
+    cohort, quality, _ = linked(keys, frame(rows + "4"))
+    assert np.bincount(np.searchsorted(cohort.day_ends, cohort.cases["fever"])).tolist() == [3, 5]
+    assert (cohort.counts_only, quality.events) == ({"fever"}, 8)
+    with pytest.raises(pairwatch.InputError, match="more cases of fever than doses"):
+        linked(keys, frame(rows + "10"))
 
 
 def test_a_full_day_gives_everyone_a_place_of_their_own():
