@@ -1,6 +1,7 @@
 """From the parts of the tables to the cohort: every check that looks across rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -9,15 +10,17 @@ import polars as pl
 
 from pipelines.cohort import warnings
 from pipelines.cohort.answers import add_column_cases
+from pipelines.cohort.baselines.counting import count_baselines
 from pipelines.cohort.cases import Cases, Matches
 from pipelines.cohort.cohort import Cohort, EffectCounts, Ints, Quality
 from pipelines.cohort.daily_totals import Totals
-from pipelines.cohort.delays import late_doses
+from pipelines.cohort.delays import delays_show, late_doses, late_reports, onsets_after_reports
 from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.errors import check_denominator, refuse_copies
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.id_codes import code_ids
 from pipelines.cohort.id_hashes import hash_ids
+from pipelines.cohort.later_doses import ambiguous_onset_day, merged_in_totals, unwatched_doses
 from pipelines.cohort.line_list import HELD, LATER, LineList, day_number
 from pipelines.cohort.linking import EventRows
 from pipelines.cohort.ordering import Line, by_day, in_order
@@ -28,6 +31,7 @@ from pipelines.cohort.vocabulary import Vocabulary
 from pipelines.ingest.loading import Loaded, input_files
 from pipelines.ingest.parts import Role
 from pipelines.ingest.where_counts import condition_counts, where_notices
+from pipelines.warnings import Notice
 from schemas.plan import Plan
 
 _ROLES: tuple[Role, ...] = ("subjects", "events", "background")
@@ -104,7 +108,8 @@ class _Assembly:
             cases.positions[name] = totals.counted_cases(name)
             cases.counts[name] = EffectCounts(len(cases.positions[name]))
         self._notices += warnings.strata_warnings(plan, self._strata, None)
-        self._notices += [*totals.notices(), *warnings.totals_warnings(plan, links)]
+        self._notices += [*totals.notices(), *merged_in_totals(links)]
+        self._notices += warnings.where_on_totals_only(plan)
         self._notices += late_doses(plan, self._subjects, np.flatnonzero(self._subjects.alive))
         positions = totals.place(self._tables.get("events"), doses, self._ordered)
         return doses, links, totals.line, positions
@@ -117,7 +122,7 @@ class _Assembly:
         self._notices += late_doses(plan, subjects, doses.rows)
         if self._events:
             links = self._events.link_to_subjects(index, subjects, self._ids, self._awaited)
-            self._notices += warnings.ambiguous_onset_day(plan, links, doses.starts)
+            self._notices += ambiguous_onset_day(plan, links, doses.starts)
         # Without a window, an event after any dose already makes its person a case.
         if plan.basis == "exposed" and any(e.window_days for e in plan.watched.values()):
             self._later_doses = index.later_doses(subjects)
@@ -141,9 +146,6 @@ class _Assembly:
         )
         matches = Matches(events, self._doses, links, self._positions)
         matches.add_to(self._cases)
-        if doses := len(self._later_doses[0]):
-            lost = matches.cases_of_later_doses(*self._later_doses)
-            self._notices.append(warnings.later_doses(doses, lost))
         return matches
 
     @cached_property
@@ -158,14 +160,18 @@ class _Assembly:
             onsets=self._matches.onsets() if self._matches else {},
         )
 
+    def _timing_notices(self) -> Iterator[Notice]:
+        """Cases that follow a dose which is not watched, or whose reports come too late."""
+        plan, events = self._plan, self._tables.get("events")
+        if len(self._later_doses[0]):
+            yield unwatched_doses(plan, self.exposures, *self._later_doses)
+        if events and delays_show(plan, events):
+            yield from late_reports(plan, self.exposures, events)
+            yield from onsets_after_reports(plan, self.exposures, events)
+
     def close(self) -> tuple[Cohort, Quality]:
-        """The cohort, and the account of the rows as it now stands."""
-        plan, tables, cases, line = self._plan, self._tables, self._cases, self._line
-        notices = [*self._notices, *cases.notices]
-        notices += [n for table in tables.values() for n in warnings.table_warnings(table)]
-        notices += where_notices(plan, self._parts)
-        newest = {role: table.newest(self._as_of) for role, table in tables.items()}
-        notices += warnings.staleness(plan, newest, self._as_of)
+        """The cohort with what its baselines count, and then the account of the rows."""
+        plan, cases, line = self._plan, self._cases, self._line
         cohort = Cohort(
             strata=self._strata.labels,
             ends=line.ends,
@@ -175,15 +181,30 @@ class _Assembly:
             unknown=cases.unknown,
             counts_only=frozenset(self._by_column if self._subjects.has("count") else ()),
         )
+        if any(effect.against != "rate" for effect in plan.watched.values()):
+            counted = count_baselines(plan, cohort, self.exposures, day_number(self._as_of))
+            cohort = replace(cohort, baselines={name: c.counts for name, c in counted.items()})
+            for name, own in counted.items():
+                cases.counts[name] = replace(cases.counts[name], baseline=own.coverage)
+                cases.notices += own.notices
+        return cohort, self._quality()
+
+    def _quality(self) -> Quality:
+        plan, tables, cases = self._plan, self._tables, self._cases
+        notices = [*self._notices, *self._timing_notices(), *cases.notices]
+        notices += [n for table in tables.values() for n in warnings.table_warnings(table)]
+        notices += where_notices(plan, self._parts)
+        newest = {role: table.newest(self._as_of) for role, table in tables.items()}
+        notices += warnings.staleness(plan, newest, self._as_of)
         yeses = sum(cases.counts[name].cases for name in self._by_column)
-        return cohort, Quality(
+        return Quality(
             inputs=tuple(self._inputs),
             understood=tuple((part.role, part.file, part.understood) for part in self._parts),
             rows={role: table.counts for role, table in tables.items()},
             reasons={role: dict(table.reasons) for role, table in tables.items()},
             rejected=pl.concat([table.rejected for table in tables.values()]),
             effects={name: cases.counts[name] for name in plan.watched},
-            subjects=line.size,
+            subjects=self._line.size,
             events=yeses + (self._events.table.counts.used if self._events else 0),
             newest=max(filter(None, newest.values()), default=None),
             notices=tuple(dict.fromkeys(notices)),

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pipelines.cohort.cohort import EffectCounts, Ints
-from pipelines.cohort.delays import delays_show, first_reported, late_reports
 from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.exposures import Onsets
 from pipelines.cohort.linking import EventRows
@@ -44,12 +43,10 @@ class Matches:
         self._events, self._doses, self._links = events, doses, links
         self._link, self._effect = _match(self.effects, events, links.rows)
         self._position = positions[links.subjects][self._link]
-        self._windows = np.array(
-            [e.window_days or (-ALWAYS, ALWAYS) for e in self.effects.values()], np.int64
-        ).reshape(-1, 2)
         timed = any(effect.window_days for effect in self.effects.values())
         if timed or doses.until is not None or doses.next_dose is not None:
-            opens, closes = (edge[self._effect] for edge in self._windows.T)
+            windows = [e.window_days or (-ALWAYS, ALWAYS) for e in self.effects.values()]
+            opens, closes = np.array(windows, np.int64).reshape(-1, 2).T[:, self._effect]
             self._verdicts = judge(events.table, doses, links, self._link, opens, closes)
         else:
             nothing = np.zeros(len(self._link), bool)
@@ -73,28 +70,30 @@ class Matches:
     def add_to(self, cases: Cases) -> None:
         table, words = self._events.table, self._events.words
         exposed = self._position > 0
-        found = distinct(self._keys(self._counted & exposed))
+        chosen = self._counted & exposed
+        keys = self._effect[chosen].astype(np.int64) << _POSITION_BITS | self._position[chosen]
+        found = distinct(keys)
+        edges = np.searchsorted(found, np.arange(1, len(self.effects)) << _POSITION_BITS)
+        positions = np.split(found & (1 << _POSITION_BITS) - 1, edges)
         uncertain, outside = (
             np.bincount(self._effect[chosen & exposed], minlength=len(self.effects))
             for chosen in (self._verdicts.uncertain, self._verdicts.outside)
         )
         terms = {fold(term) for effect in self.effects.values() for term in effect.terms}
         usable = words.count(sorted(terms), table.alive)
-        positions = self._by_effect(found, found & (1 << _POSITION_BITS) - 1)
         for i, (name, effect) in enumerate(self.effects.items()):
             own = set(own_terms(effect))
             seen = {t: usable[fold(t)] for t in effect.terms if t in own or usable[fold(t)]}
             counts = EffectCounts(
-                cases=len(positions[name]),
+                cases=len(positions[i]),
                 uncertain_onset=int(uncertain[i]),
                 outside_window=int(outside[i]),
                 terms=seen,
                 unseen_terms=len(set(effect.terms) - set(seen)),
             )
-            cases.positions[name], cases.counts[name] = positions[name], counts
+            cases.positions[name], cases.counts[name] = positions[i], counts
             cases.notices += _term_notices(name, counts, words)
             cases.notices += _onset_notices(name, effect, counts)
-        cases.notices += self._report_notices()
 
     def onsets(self) -> dict[str, Onsets]:
         order, effect = sort_by(self._effect)
@@ -107,56 +106,6 @@ class Matches:
             name: Onsets(subjects[own], rows[own], first[own], last[own], counted[own])
             for name, own in zip(self.effects, map(slice, edges, edges[1:]), strict=False)
         }
-
-    def cases_of_later_doses(self, subjects: Ints, days: Ints) -> int:
-        """How many cases these doses, which were merged into those subjects, would have had."""
-        at = np.flatnonzero(self._verdicts.outside)
-        own = self._links.subjects[self._link[at]]
-        firsts = np.searchsorted(subjects, own)
-        which, dose = spread(firsts, np.searchsorted(subjects, own, "right") - firsts)
-        link, effect = self._link[at[which]], self._effect[at[which]]
-        first, last = (d[link] for d in onset_range(self._events.table, self._doses, self._links))
-        if self._doses.until is not None:
-            last = np.minimum(last, self._doses.until[subjects[dose]])
-        opens, closes = (days[dose] + edge[effect] for edge in self._windows.T)
-        inside = np.flatnonzero(np.maximum(first, opens) <= np.minimum(last, closes))[::-1]
-        inside = inside[run_heads(which[inside])]
-        return len(distinct(effect[inside].astype(np.int64) << _POSITION_BITS | dose[inside]))
-
-    def _keys(self, chosen: Mask) -> Ints:
-        """One number for an effect and a position."""
-        return self._effect[chosen].astype(np.int64) << _POSITION_BITS | self._position[chosen]
-
-    def _by_effect(self, keys: Ints, values: Ints) -> dict[str, Ints]:
-        edges = np.searchsorted(keys, np.arange(1, len(self.effects)) << _POSITION_BITS)
-        return dict(zip(self.effects, np.split(values, edges), strict=False))
-
-    def _report_notices(self) -> Iterator[Notice]:
-        """What the cases' dates of receipt show."""
-        plan, table, links = self._events.plan, self._events.table, self._links
-        chosen = self._counted & (self._position > 0)
-        if not (delays_show(plan, table) and chosen.any()):
-            return
-        link, closes = self._link[chosen], self._windows[self._effect[chosen], 1]
-        rows = links.rows[link]
-        first = onset_range(table, self._doses, links)[0][link]
-        early = (table.days("reported")[rows] < first) & (closes < ALWAYS)
-        if early.any():
-            yield Notice(
-                "onset-after-report",
-                "data",
-                "Events that count by an onset later than their own report: "
-                f"{len(distinct(rows[early])):,}. Check `onset` and `reported` in [events].",
-            )
-        if self._doses.days is not None:
-            waited = np.where(closes < ALWAYS, np.maximum(closes, 0), 0)
-            due = self._doses.days[links.subjects[link]] + waited
-            order, keys = sort_by(self._keys(chosen))
-            delays = (first_reported(table, "id", "terms")[rows] - due)[order]
-            cases = np.flatnonzero(run_heads(keys))
-            yield from late_reports(
-                plan, self._by_effect(keys[cases], np.minimum.reduceat(delays, cases))
-            )
 
 
 def _match(effects: Mapping[str, Effect], events: EventRows, rows: Ints) -> tuple[Ints, Keys]:
@@ -200,13 +149,14 @@ def _term_notices(name: str, counts: EffectCounts, words: Vocabulary) -> Iterato
 
 
 def _onset_notices(name: str, effect: Effect, counts: EffectCounts) -> Iterator[Notice]:
-    if counts.uncertain_onset:
+    # A baseline treats vague onsets in its own way, and says so.
+    if counts.uncertain_onset and effect.against == "rate":
         text = (
             f"Events of {name} that count because a missing or partial date could lie in the "
             f"window: {counts.uncertain_onset:,}."
         )
         yield Notice("uncertain-onset", "data", text)
-    if counts.outside_window and not counts.cases:
+    if counts.outside_window and not (counts.cases or effect.control_days):
         where, key = (
             ("outside its window", "`window_days`")
             if effect.window_days

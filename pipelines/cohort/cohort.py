@@ -1,13 +1,14 @@
 """Who was exposed, in order, and who among them is a case. No subject id gets this far."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipelines.cohort.baselines.counts import BaselineCounts, Coverage
 from pipelines.ingest.parts import ConditionCount, InputFile, Role
 from pipelines.warnings import Notice
 
@@ -31,6 +32,8 @@ class Cohort:
     """For each yes/no effect, the sorted positions of the subjects without an answer."""
     counts_only: frozenset[str] = frozenset()
     """Effects given as daily counts: their cases have a day, but joint counts are unknown."""
+    baselines: Mapping[str, BaselineCounts] = field(default_factory=dict)
+    """For each effect that is not compared with a fixed rate, what its days are made from."""
 
     @property
     def size(self) -> int:
@@ -63,6 +66,7 @@ class EffectCounts:
     """Usable event rows for each of the plan's terms, and for those of its list that have any."""
     unseen_terms: int = 0
     """Terms of its `terms_from` list that no usable event has."""
+    baseline: Coverage | None = None
 
 
 @dataclass(frozen=True)

@@ -100,9 +100,11 @@ class Totals:
         stratum, days = self._strata.marking_controls(self._stratum[entries]), self._days[entries]
         doses = Doses(np.append(self._rows, rows[heads]), stratum, days, days, counts=counts)
         new_person = run_heads(ids[rows], self._stratum[day])[heads]
-        people = None
+        people: Ints | None = None
         if not each_dose and not new_person.all():
-            people = np.append(np.zeros(len(self._rows), np.int64), np.cumsum(new_person))
+            people = np.cumsum(
+                np.append(np.zeros(len(self._rows), bool), new_person), dtype=np.int64
+            )
         return doses, Links(rows, np.cumsum(heads) - 1 + len(self._rows), people)
 
     def place(self, events: LineList | None, doses: Doses, ordered: bool) -> Keys:

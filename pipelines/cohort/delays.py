@@ -6,9 +6,12 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
+from pipelines.cohort.doses import Doses
+from pipelines.cohort.exposures import Exposures, Onsets
 from pipelines.cohort.line_list import NEVER, LineList
-from pipelines.cohort.sorting import Keys
+from pipelines.cohort.sorting import Keys, run_heads, sort_by
 from pipelines.warnings import Notice
+from schemas.effects import Effect
 from schemas.plan import REPORT_PRESETS, Plan
 from schemas.text import fold
 
@@ -50,12 +53,19 @@ def late_doses(plan: Plan, subjects: LineList, rows: Ints) -> Iterator[Notice]:
         )
 
 
-def late_reports(plan: Plan, delays: dict[str, Ints]) -> Iterator[Notice]:
-    """`delays` holds, for each case, how long after its window's end it was first reported."""
-    found = {name: _beyond(own, plan.lag_days) for name, own in delays.items()}
+def late_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
+    """A result is called final once `lag_days` have passed, so its cases must be in by then."""
+    if exposures.days is None:
+        return
+    reported = first_reported(events, "id", "terms")
+    found = {
+        name: _beyond(_delays(plan, plan.effects[name], exposures, onsets, reported), plan.lag_days)
+        for name, onsets in exposures.onsets.items()
+    }
     if late := {name: figures for name, figures in found.items() if figures[1]}:
         worst = max(late, key=lambda name: (late[name][0], fold(name)))
         after = "their window had closed" if plan.effects[worst].window_days else "their dose"
+        after = "they began" if _by_onset(plan, plan.effects[worst]) else after
         others = f", and so were some of {len(late) - 1:,} more effect(s)" * (len(late) > 1)
         enough = max(days for _, days in late.values())
         yield Notice(
@@ -65,6 +75,44 @@ def late_reports(plan: Plan, delays: dict[str, Ints]) -> Iterator[Notice]:
             f"{_days(plan.lag_days)} after {after}{others}. Results are being called final too "
             f"soon. Set lag_days = {enough} at the top of the plan.",
         )
+
+
+def onsets_after_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
+    reported, wrong = events.days("reported"), np.zeros(events.rows.height, bool)
+    for name, onsets in exposures.onsets.items():
+        if plan.effects[name].window_days:
+            wrong[onsets.rows[onsets.counted & (reported[onsets.rows] < onsets.first)]] = True
+    if wrong.any():
+        yield Notice(
+            "onset-after-report",
+            "data",
+            f"Events that count by an onset later than their own report: {wrong.sum():,}. Check "
+            "`onset` and `reported` in [events].",
+        )
+
+
+def _by_onset(plan: Plan, effect: Effect) -> bool:
+    """Whether the effect's days are those on which cases begin, rather than those of doses."""
+    person_time = plan.background is not None and not plan.background.per_subject
+    return effect.against == "control" or (effect.against == "background" and person_time)
+
+
+def _delays(plan: Plan, effect: Effect, doses: Doses, onsets: Onsets, reported: Keys) -> Ints:
+    """For each case, how long after the day from which `lag_days` counts it was first reported."""
+    assert doses.days is not None
+    assert doses.starts is not None
+    matters, closes = onsets.counted, max(effect.window_days or (0,))
+    if effect.control_days:
+        first, last = (doses.starts[onsets.subjects] + day for day in effect.control_days)
+        matters = matters | ((onsets.last >= first) & (onsets.first <= last))
+        closes = max(closes, *effect.control_days)
+    subjects = onsets.subjects[matters]
+    due = doses.days[subjects].astype(np.int64) + max(closes, 0)
+    if _by_onset(plan, effect):
+        due = np.minimum(due, onsets.last[matters])
+    order, subjects = sort_by(subjects)
+    delays = (reported[onsets.rows[matters]] - due)[order]
+    return np.asarray(np.minimum.reduceat(delays, np.flatnonzero(run_heads(subjects))))
 
 
 def _beyond(delays: Ints, lag: int, weights: Ints | None = None) -> tuple[float, int]:

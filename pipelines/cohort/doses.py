@@ -31,6 +31,8 @@ class Doses:
     """The last day of its follow-up; NEVER if that goes on."""
     next_dose: Keys | None = None
     """Under doses = "each", the date of the person's next dose in any stratum, or NEVER."""
+    previous_dose: Keys | None = None
+    """Likewise the date of the dose before, or -NEVER."""
     counts: Ints | None = None
     """With daily totals, how many subjects each entry stands for."""
 

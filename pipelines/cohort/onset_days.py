@@ -19,7 +19,7 @@ def _first_dose(doses: Doses, links: Links) -> Ints:
         return np.full(len(links.rows), NEVER)
     heads = run_heads(links.rows)
     starts = doses.starts[links.subjects].astype(np.int64)
-    return np.minimum.reduceat(starts, np.flatnonzero(heads))[np.cumsum(heads) - 1]
+    return np.minimum.reduceat(starts, np.flatnonzero(heads)).take(np.cumsum(heads) - 1)
 
 
 def days_after_first_dose(events: LineList, doses: Doses, links: Links) -> Ints:
@@ -73,11 +73,11 @@ def judge(
         latest = np.where(undated, days, latest)
     inside = (latest >= opens) & (earliest <= closes) & (first <= followed)
     uncertain = (earliest < latest) & (opens > -ALWAYS)
-    if doses.next_dose is None:
+    if doses.next_dose is None or doses.previous_dose is None:
         return Verdicts(inside, ~inside, inside & uncertain)
     # All doses have the same window, so a later one holds the event if the next one has opened.
     begins = np.where(opens > -ALWAYS, opens, 0)
-    following, later = doses.next_dose[subjects], start > _first_dose(doses, links)[link]
+    following, later = doses.next_dose[subjects], doses.previous_dose[subjects] > -NEVER
     own = ((following == NEVER) | (followed < following + begins)) & (
         ~later | (followed >= start + begins)
     )

@@ -73,7 +73,7 @@ def line_of(stratum: Ints, days: Ints, sizes: Ints, strata: int) -> Line:
     return Line(np.append(0, day_ends)[last], day_ends, days)
 
 
-def _slots(stratum: Keys, days: Keys) -> tuple[Keys, int, int]:
+def _slots(stratum: Keys, days: Keys) -> tuple[Ints, int, int]:
     """stratum * span + day - first, which is negative for a control, with `first` and `span`."""
     first = int(days.min()) if len(days) else 0
     span = int(days.max(initial=first)) - first + 1
@@ -116,4 +116,4 @@ def _apportion(shares: np.ndarray, group: Ints, seats: Ints) -> Ints:
     # Positive floats are in the same order as their bits.
     member = member[order_by(group[member], (seat / shares[member]).view(np.int64))]
     won = rank_in_run(run_heads(group[member])) < left[group[member]]
-    return least + np.bincount(member[won], minlength=len(shares))
+    return np.bincount(member[won], minlength=len(shares)) + np.asarray(least, np.int64)

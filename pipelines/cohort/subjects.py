@@ -1,6 +1,6 @@
 """From subject rows to subjects: one for each id and stratum, or for each of their dose dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,20 +86,22 @@ def index_subjects(
     stratum = strata.of_row[rows] if several or strata.controls else np.zeros(len(rows), np.int8)
     days = None if dates is None else dates[rows]
     starts = table.days("exposed")[rows] if table.has("exposed") else days
-    next_dose = None
+    doses = Doses(rows, strata.marking_controls(stratum), days, starts, until)
     if each_dose and dates is not None:
-        next_dose = _next_doses(own, dates[rows], ids[held], dates[held])
-    doses = Doses(rows, strata.marking_controls(stratum), days, starts, until, next_dose)
+        previous, following = _neighbours(own, dates[rows], ids[held], dates[held])
+        doses = replace(doses, previous_dose=previous, next_dose=following)
     return SubjectIndex(own, doses, one_each, repeats, repeated)
 
 
-def _next_doses(ids: Ints, days: Keys, held_ids: Ints, held_days: Keys) -> Keys:
-    """For doses sorted by id and day, the person's next day with one."""
+def _neighbours(ids: Ints, days: Keys, held_ids: Ints, held_days: Keys) -> tuple[Keys, Keys]:
+    """For doses sorted by id and day, the person's previous and next day with one."""
     heads = run_heads(ids, days)
     people, dosed = ids[heads], days[heads]
-    following = np.full(len(people), NEVER, np.int32)
-    following[:-1] = np.where(people[1:] == people[:-1], dosed[1:], NEVER)
+    firsts = run_heads(people)
+    previous = np.where(firsts, -NEVER, np.roll(dosed, 1))
+    following = np.where(np.roll(firsts, -1), NEVER, np.roll(dosed, -1))
     order = order_by(held_ids, held_days)
     at, found = find(held_ids[order], people)
     following[found] = np.minimum(following[found], held_days[order][at[found]])
-    return following[np.cumsum(heads) - 1]
+    dose = np.cumsum(heads) - 1
+    return previous[dose], following[dose]

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
-from pipelines.cohort.doses import CONTROL, Links
+from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.line_list import LATER, UNREPORTED, LineList
-from pipelines.cohort.sorting import Keys, distinct, run_heads
+from pipelines.cohort.sorting import distinct, run_heads
 from pipelines.cohort.strata import BLANK, Strata
 from pipelines.cohort.subjects import SubjectIndex
 from pipelines.ingest.parts import Role
@@ -148,39 +148,8 @@ def superseded_elsewhere(
         )
 
 
-def later_doses(doses: int, cases: int) -> Notice:
-    return Notice(
-        "later-doses",
-        "unwatched",
-        f"Only each person's first dose is watched: {doses:,} later dose(s), and {cases:,} case(s) "
-        'in their windows, are not. Set doses = "each" in [subjects], or put the dose in `strata`.',
-    )
-
-
-def ambiguous_onset_day(plan: Plan, links: Links, starts: Keys | None) -> Iterator[Notice]:
-    """A study day counts from the first dose by definition; `onset_day` may have meant another."""
-    if not (plan.events and plan.events.onset_day) or starts is None:
-        return
-    if run_heads(links.rows).sum() < run_heads(links.rows, starts[links.subjects]).sum():
-        yield Notice(
-            "onset-day-of-first-dose",
-            "unwatched",
-            "Some people with events have several doses, and `onset_day` is counted from the "
-            "first. If it counts from the latest, its cases go to the wrong dose: give `onset` as "
-            "a date.",
-        )
-
-
-def totals_warnings(plan: Plan, links: Links) -> Iterator[Notice]:
-    """Ways in which daily totals and their events may not describe the same doses."""
-    if links.people is not None:
-        yield Notice(
-            "later-doses",
-            "unwatched",
-            "Some ids have events after several doses in one stratum. The totals count each dose, "
-            'but a person counts once for each effect; set doses = "each" in [subjects] to count '
-            "them all.",
-        )
+def where_on_totals_only(plan: Plan) -> Iterator[Notice]:
+    """Daily totals and their events may not describe the same doses."""
     if plan.subjects and plan.events:
         shared = set(map(fold, [*plan.strata, *plan.events.where]))
         for column in (c for c in plan.subjects.where if fold(c) not in shared):
