@@ -1,19 +1,23 @@
 """Sequential surveillance of paired side effects.
 
 These names, with those that `sequential_core` exports, are the public Python API. Each is
-imported on first use, because Prefect loads this module whenever it starts.
+imported on first use, because Prefect loads this module in every project where it is installed,
+and a project may have a `pipelines` or `schemas` of its own.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pipelines import __version__
-from pipelines.errors import InputError, PairwatchError
+from pairwatch._packages import hiding_paths, load_apart, refuse_hidden
 
 if TYPE_CHECKING:
     from pipelines.api import Analysis, RunSummary, analyse, run
+    from pipelines.errors import InputError, PairwatchError
     from pipelines.flows import surveillance
     from pipelines.planfile import load_plan
+
+# This also turns Prefect's analytics off, which must happen before Prefect is imported.
+__version__: str = load_apart("__init__.py").__version__
 
 __all__ = [
     "Analysis",
@@ -27,13 +31,24 @@ __all__ = [
     "surveillance",
 ]
 
-_HOMES = {"surveillance": "pipelines.flows", "load_plan": "pipelines.planfile"}
+_HOMES = {
+    "InputError": "errors",
+    "PairwatchError": "errors",
+    "load_plan": "planfile",
+    "surveillance": "flows",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pairwatch' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "pipelines.api")), name)
+    home = _HOMES.get(name, "api")
+    if home != "errors":
+        refuse_hidden()
+    elif any(path.stem == "pipelines" for path in hiding_paths()):
+        # `except pairwatch.InputError` must work even where nothing else can.
+        return getattr(load_apart("errors.py"), name)
+    return getattr(import_module(f"pipelines.{home}"), name)
 
 
 def __dir__() -> list[str]:

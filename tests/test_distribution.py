@@ -10,6 +10,8 @@ import pytest
 from tests.campaigns import read_csv
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)

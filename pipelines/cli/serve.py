@@ -17,7 +17,7 @@ from pipelines.orchestration.deployment import (
 )
 from pipelines.orchestration.launch import exiting_on_sigterm
 from pipelines.orchestration.server import (
-    check_reachable,
+    configured_server,
     configured_url,
     local_server,
     server_fault,
@@ -40,7 +40,7 @@ def main(args: argparse.Namespace) -> int:
     with exiting_on_sigterm(), contextlib.ExitStack() as stack:
         server = None
         if url := configured_url():
-            check_reachable(url, _REMEDY)
+            stack.enter_context(configured_server(url, _REMEDY))
         else:
             print("No Prefect server is configured; starting one on this machine.", flush=True)
             server = stack.enter_context(local_server("lasting"))

@@ -13,27 +13,31 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from prefect import Flow
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.server.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
 
 from pipelines import __version__
 from pipelines.errors import InputError, PairwatchError
 from pipelines.ledger.address import parse_address
 from pipelines.orchestration.server import LocalServer
+from pipelines.prefect_internals import CRON_SCHEDULE, internal
 from pipelines.steps import Run
 
 
 def first_run(cron: str, zone: str) -> datetime:
     """When the schedule next fires. Raises InputError for one that is wrong or never fires."""
+    schedule = internal(CRON_SCHEDULE)
     try:
         now = datetime.now(ZoneInfo(zone))
-        CronSchedule(cron="0 0 * * *", timezone=zone)
+        schedule(cron="0 0 * * *", timezone=zone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"--timezone {zone!r} is not a zone like Europe/Paris or UTC.") from None
     # A sixth field means seconds, first to some readers and last to others.
     if len(cron.split()) <= 5:
         with contextlib.suppress(ValueError, IndexError):
-            return asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(1, now))[0]
+            dates: list[datetime] = asyncio.run(
+                schedule(cron=cron, timezone=zone).get_dates(1, now)
+            )
+            return dates[0]
     raise InputError(
         f"--cron {cron!r} names no time that will come. Give minute, hour, day of month, month "
         'and day of week: "0 2 * * *" is 02:00 every day.'

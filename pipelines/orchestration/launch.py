@@ -10,17 +10,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import httpx
-from prefect.logging.configuration import setup_logging
 
 from pipelines.orchestration.dask_cluster import require_dask
 from pipelines.orchestration.run_context import RunContext, using_context
 from pipelines.orchestration.server import (
-    check_reachable,
+    configured_server,
     configured_url,
-    drain,
     local_server,
     server_fault,
 )
+from pipelines.prefect_internals import INTERNAL_LOGGER, SETUP_LOGGING, internal
 from pipelines.report.outcome import Outcome
 from pipelines.steps import Run
 
@@ -70,11 +69,8 @@ def exiting_on_sigterm() -> Iterator[None]:
 @contextlib.contextmanager
 def _server() -> Iterator[str]:
     if url := configured_url():
-        check_reachable(url, _REMEDY)
-        try:
+        with configured_server(url, _REMEDY):
             yield url
-        finally:
-            drain()
     else:
         with local_server("temporary") as server:
             yield server.url
@@ -87,8 +83,8 @@ def _quiet_libraries() -> Iterator[None]:
     def ours(record: logging.LogRecord) -> bool:
         return record.name.startswith(("pairwatch", "pipelines"))
 
-    setup_logging()
-    loggers = () if os.environ.get("PAIRWATCH_DEBUG") else ("", "prefect._internal", "distributed")
+    internal(SETUP_LOGGING)()
+    loggers = () if os.environ.get("PAIRWATCH_DEBUG") else ("", INTERNAL_LOGGER, "distributed")
     handlers = [handler for name in loggers for handler in logging.getLogger(name).handlers]
     for handler in handlers:
         handler.addFilter(ours)

@@ -12,6 +12,7 @@ from prefect.futures import PrefectFuture
 
 from pipelines.errors import InputError
 from pipelines.ledger.address import parse_address
+from pipelines.orchestration.proxies import direct_to
 from pipelines.orchestration.run_context import RunContext, current_context, using_context
 from pipelines.orchestration.server import configured_url, kept_server
 
@@ -45,7 +46,9 @@ class PrivateFlow(Flow[_P, _R]):
         outermost = FlowRunContext.get() is None and TaskRunContext.get() is None
         context.caller_shows_errors = outermost and not options.get("return_state")
         with contextlib.ExitStack() as stack:
-            if outermost and not configured_url():
+            if url := configured_url():
+                stack.enter_context(direct_to(url))
+            elif outermost:
                 stack.enter_context(kept_server().in_use())
             stack.enter_context(using_context(context))
             return super().__call__(**arguments, **options)

@@ -16,17 +16,18 @@ from typing import Literal
 import httpx
 from prefect.client.orchestration import get_client
 from prefect.events import Event
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from pipelines.errors import PairwatchError
 from pipelines.orchestration import server_process
+from pipelines.orchestration.proxies import direct_to
+from pipelines.prefect_internals import DRAIN_EVENTS, DRAIN_LOGS, internal
 from pipelines.publish.events import await_stored, post_events
 
 START_SECONDS = 300.0
 _STOP_SECONDS = 60.0
 _DRAIN_SECONDS = 30.0
+_DRAINS = (DRAIN_EVENTS, DRAIN_LOGS)
 _log = logging.getLogger("pairwatch")
 
 
@@ -45,24 +46,36 @@ def server_fault(url: str, error: httpx.HTTPError, remedy: str) -> PairwatchErro
     return PairwatchError(f"The Prefect server at {shown} {what}. {remedy}")
 
 
-def check_reachable(url: str, remedy: str) -> None:
-    try:
-        with get_client({"timeout": 15}, sync_client=True) as client:
-            client.hello()
-    except httpx.HTTPError as error:
-        raise server_fault(url, error, remedy) from None
+@contextlib.contextmanager
+def configured_server(url: str, remedy: str) -> Iterator[None]:
+    """Check that the user's own server answers, and use it while the block runs."""
+    with _talking_to(url):
+        try:
+            with get_client({"timeout": 15}, sync_client=True) as client:
+                client.hello()
+        except httpx.HTTPError as error:
+            raise server_fault(url, error, remedy) from None
+        yield
+
+
+@contextlib.contextmanager
+def _talking_to(url: str) -> Iterator[None]:
+    # If Prefect lacks these, that must be said before a run and not after it.
+    for name in _DRAINS:
+        internal(name)
+    with direct_to(url):
+        try:
+            yield
+        finally:
+            drain()
 
 
 def drain() -> None:
     """Wait until this process has sent the task states and logs that Prefect has queued."""
-
-    def wait() -> None:
-        EventsWorker.drain_all(_DRAIN_SECONDS)
-        APILogWorker.drain_all(_DRAIN_SECONDS)
-
     # Under a notebook's event loop these calls would not wait, and another thread has no loop.
     with ThreadPoolExecutor(1) as thread:
-        thread.submit(wait).result()
+        for name in _DRAINS:
+            thread.submit(internal(name), _DRAIN_SECONDS).result()
 
 
 class LocalServer:
@@ -82,7 +95,6 @@ class LocalServer:
             **settings.to_environment_variables(exclude_unset=True),
         }
         script = [server_process.__file__, kind, str(port), str(settings.home / "pairwatch.lock")]
-        _bypass_proxies()
         _log.info("Starting a %s Prefect server", "local" if kind == "lasting" else kind)
         with tempfile.TemporaryFile() as log:
             self._process = subprocess.Popen(
@@ -99,8 +111,10 @@ class LocalServer:
             except BaseException:
                 self._end()
                 raise
-            if not answer:
+            if not answer.isdigit():
                 self._end()
+                if answer:
+                    raise PairwatchError(answer.decode())
                 log.seek(0)
                 raise _not_started(settings.home, log.read().decode(errors="replace"))
         self.address = f"http://{server_process.HOST}:{int(answer)}"
@@ -113,11 +127,8 @@ class LocalServer:
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """Point Prefect at this server while the block runs."""
-        with temporary_settings({PREFECT_API_URL: self.url}):
-            try:
-                yield
-            finally:
-                drain()
+        with temporary_settings({PREFECT_API_URL: self.url}), _talking_to(self.url):
+            yield
 
     def stop(self) -> None:
         """Stop once all that was sent is stored: events are stored in the order they came."""
@@ -127,6 +138,7 @@ class LocalServer:
                 with (
                     contextlib.suppress(httpx.HTTPError),
                     temporary_settings({PREFECT_API_URL: self.url}),
+                    direct_to(self.url),
                     get_client(sync_client=True) as client,
                 ):
                     post_events(client, [last])
@@ -177,14 +189,6 @@ def kept_server() -> LocalServer:
             _kept.append(LocalServer("temporary"))
             atexit.register(_kept[-1].stop)
         return _kept[-1]
-
-
-def _bypass_proxies() -> None:
-    """A site's proxy cannot reach this machine's loopback."""
-    if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
-        listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
-        if listed != "*" and server_process.HOST not in listed.split(","):
-            os.environ["no_proxy"] = f"{server_process.HOST},{listed}".rstrip(",")
 
 
 def _not_started(home: Path, log: str) -> PairwatchError:

@@ -2,7 +2,7 @@
 
 The system closes that pipe however the parent ends, so even SIGKILL leaves no server behind.
 Arguments: `temporary` or `lasting`, the preferred port, and a lock file. Once the server
-answers, its port is printed.
+answers, its port is printed; or else the reason why this Prefect cannot serve.
 """
 
 import os
@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import Any, BinaryIO
 
 HOST = "127.0.0.1"
 
@@ -21,6 +22,20 @@ def _listen(port: int) -> socket.socket:
         return socket.create_server((HOST, port))
     except OSError:
         return socket.create_server((HOST, 0))
+
+
+def _app_factory(parent: BinaryIO) -> Any:
+    # The user's PYTHONPATH may lead to another `pipelines`.
+    sys.path.insert(0, str(Path(__file__).parents[2]))
+    from pipelines.errors import PairwatchError
+    from pipelines.prefect_internals import CREATE_APP, internal
+
+    del sys.path[0]
+    try:
+        return internal(CREATE_APP)
+    except PairwatchError as error:
+        parent.write(f"{error}\n".encode())
+        os._exit(1)
 
 
 def main(kind: str, preferred_port: int, lock_file: Path) -> None:
@@ -44,9 +59,8 @@ def main(kind: str, preferred_port: int, lock_file: Path) -> None:
 
     import uvicorn
     from filelock import FileLock
-    from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=kind == "temporary", final=True)
+    app = _app_factory(parent)(ephemeral=kind == "temporary", final=True)
     config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3)
 
     class Server(uvicorn.Server):

@@ -1,17 +1,22 @@
 """Replace a folder's files so that a reader sees each one whole, old or new."""
 
 import errno
+import logging
 import os
 import re
 import secrets
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pipelines.errors import InputError, PairwatchError, TransientError
 from pipelines.private_files import make_private_file
+
+PAUSES = (0.1, 0.4, 1.5, 3.0, 5.0)
+"""The seconds to wait for a file that another program has open."""
 
 _SUFFIX = ".pairwatch-part"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -22,8 +27,9 @@ _DENIED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, 
 class Staged:
     """The new files, under hidden names beside those that they will replace."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, option: str) -> None:
         self._folder = folder
+        self._option = option
         self._token = secrets.token_hex(4)
         self._paths: dict[str, Path] = {}
         self._lock = threading.Lock()
@@ -41,11 +47,16 @@ class Staged:
     def _publish(self) -> None:
         for name, path in self._paths.items():
             if (self._folder / name).is_dir():
-                raise InputError(f"{self._folder / name} is a folder. Move it, or change --out.")
+                raise InputError(
+                    f"{self._folder / name} is a folder. Move it, or change {self._option}."
+                )
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
-        for name, path in self._paths.items():
-            path.replace(self._folder / name)
+        # Renaming a file to itself changes nothing, but Windows refuses it if the file is open.
+        old = [self._folder / name for name in self._paths if (self._folder / name).exists()]
+        _move([(file, file) for file in old], "No file was replaced")
+        new = [(path, self._folder / name) for name, path in self._paths.items()]
+        _move(new, "Some files beside it may be newer than others")
 
     def _discard(self) -> None:
         for path in self._paths.values():
@@ -53,10 +64,40 @@ class Staged:
                 path.unlink()
 
 
+def _move(moves: list[tuple[Path, Path]], state: str) -> None:
+    """Rename in order. A virus scanner soon lets go of a file, and Excel when it is closed."""
+    pauses = iter(PAUSES)
+    for source, target in moves:
+        while not _renamed(source, target):
+            pause = next(pauses, None)
+            if pause is None:
+                raise TransientError(
+                    f"{target} is open in another program, such as Excel, or is read-only. Close "
+                    f"it and run again. {state}, and no alert is lost."
+                )
+            if pause > 1:
+                logging.getLogger("pairwatch").warning("Waiting for %s to be closed.", target)
+            time.sleep(pause)
+
+
+def _renamed(source: Path, target: Path) -> bool:
+    """The folder has just taken new files, so a refusal is about this one."""
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EBUSY):
+            raise
+        return False
+    return True
+
+
 @contextmanager
-def replacing(folder: Path) -> Iterator[Staged]:
-    """Move the staged files into place, in the order asked for, once all are on the disk."""
-    staged = Staged(folder)
+def replacing(folder: Path, option: str = "--out") -> Iterator[Staged]:
+    """Move the staged files into place, in the order asked for, once all are on the disk.
+
+    `option` is the one that chose the folder, for errors to name.
+    """
+    staged = Staged(folder, option)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with _alone_in(folder):
@@ -68,7 +109,7 @@ def replacing(folder: Path) -> Iterator[Staged]:
     except PairwatchError:
         raise
     except Exception as error:
-        if known := _explained(folder, error):
+        if known := _explained(folder, option, error):
             raise known from error
         raise
     finally:
@@ -98,7 +139,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
-def _explained(folder: Path, error: BaseException) -> PairwatchError | None:
+def _explained(folder: Path, option: str, error: BaseException) -> PairwatchError | None:
     code = _errno_of(error)
     if code in _FULL or code in _PASSING:
         remedy = "Free some space and run again" if code in _FULL else "Run again"
@@ -108,7 +149,7 @@ def _explained(folder: Path, error: BaseException) -> PairwatchError | None:
         )
     if code in _DENIED:
         return InputError(
-            f"Cannot write to {folder}: {os.strerror(code)}. Give --out a folder that this user "
+            f"Cannot write to {folder}: {os.strerror(code)}. Give {option} a place that this user "
             "may write to."
         )
     return None

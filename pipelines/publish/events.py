@@ -1,9 +1,11 @@
 """A Prefect event for each alert change, for users' automations to act on."""
 
 import json
+import logging
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import httpx
@@ -18,6 +20,9 @@ from pipelines.report.sentences import alert_sentence, alert_title
 
 BATCH = 250
 _STORE_SECONDS = 60.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+# An event that is sent again stays stored under its first time, which may be some nights back.
+_WINDOW = {"since": timedelta(days=-3), "until": timedelta(minutes=1)}
 _NAMESPACE = uuid.uuid5(uuid.NAMESPACE_URL, "pairwatch:alert-change")
 
 
@@ -72,11 +77,12 @@ def emit_changes(outcome: Outcome) -> None:
             "recorded and published, and the next run sends them again."
         ) from None
     if not paced:
-        get_run_logger().warning(
-            "The server accepted %s alert events but was not seen to store them, so it may have "
-            "dropped some. alerts.jsonl holds them all.",
-            f"{len(outcome.changes):,}",
-        )
+        for logger in (get_run_logger(), logging.getLogger("pairwatch")):
+            logger.warning(
+                "The server accepted %s alert events, but it is unconfirmed that it stored them "
+                "all. alerts.jsonl holds every one.",
+                f"{len(outcome.changes):,}",
+            )
 
 
 def post_events(client: SyncPrefectClient, events: Sequence[Event]) -> None:
@@ -85,13 +91,21 @@ def post_events(client: SyncPrefectClient, events: Sequence[Event]) -> None:
 
 
 def await_stored(client: SyncPrefectClient, event: Event, seconds: float) -> bool:
-    """Whether the server could show the event within the time."""
-    query = {"filter": {"id": {"id": [str(event.id)]}}, "limit": 1}
-    deadline = time.monotonic() + seconds
-    while not client.request("POST", "/events/filter", json=query).json()["events"]:
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.1)
+    """Whether the server showed the event within the time. It need not answer at all.
+
+    The pauses grow, because Prefect Cloud has a quota of requests for the whole account.
+    """
+    window = {end: (event.occurred + offset).isoformat() for end, offset in _WINDOW.items()}
+    query = {"filter": {"id": {"id": [str(event.id)]}, "occurred": window}, "limit": 1}
+    deadline, pause = time.monotonic() + seconds, _FIRST_PAUSE
+    try:
+        while not client.request("POST", "/events/filter", json=query).json()["events"]:
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+    except (httpx.HTTPError, ValueError, KeyError):
+        return False
     return True
 
 

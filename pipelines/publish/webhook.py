@@ -1,16 +1,22 @@
 """Send the outbox to the plan's webhook: at least once, and in order for each alert."""
 
 import base64
+import functools
 import hmac
 import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
+
+import anyio
+from anyio.from_thread import start_blocking_portal
 
 from pipelines import __version__
 from pipelines.ledger import Ledger
@@ -28,8 +34,12 @@ PATIENCE = 60.0
 FAILURES_IN_A_ROW = 5
 NOTE_EVERY = 0.25
 """Seconds between writes to the ledger. A kill repeats at most what was sent since the last."""
+SECRET_BYTES = 24
+"""The shortest secret that Standard Webhooks allows."""
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_GONE = "the receiver answered HTTP 410"
+_NEW_SECRET = 'make one with: echo "whsec_$(openssl rand -base64 32)"'
 _TALKATIVE = ("httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy")
 
 
@@ -57,16 +67,14 @@ class _Failure:
 
 
 def check_webhook(plan: Plan) -> list[Notice]:
-    """Say what would keep changes from being sent, without sending any.
+    """Say what is wrong with the settings, without sending anything.
 
     This never raises, since a lost secret must not keep a run from recording and publishing.
     """
     try:
-        if plan.webhook:
-            _receiver(plan.webhook)
+        return _weak(_receiver(plan.webhook)) if plan.webhook else []
     except _SetupError as error:
         return [_unusable(error)]
-    return []
 
 
 def deliver(ledger: Ledger, plan: Plan) -> list[Notice]:
@@ -77,12 +85,30 @@ def deliver(ledger: Ledger, plan: Plan) -> list[Notice]:
     try:
         receiver = _receiver(plan.webhook)
         if not queued:
-            return []
-        with _unlogged(), _client(receiver) as client:
-            sent, reason = _drain(ledger, _Sender(client, receiver), queued)
+            return _weak(receiver)
+        with _posting(receiver) as post:
+            sent, reason = _drain(ledger, _Sender(post, receiver.retries), queued)
     except _SetupError as error:
         return [_unusable(error), *_left(len(queued), "it is not set up", "once it is")]
-    return _left(len(queued) - sent, reason, "by the next run")
+    if reason == _GONE:
+        gone = Notice(
+            "webhook-gone",
+            "delivery",
+            "Sending stopped, because the webhook's receiver says that its address is gone for "
+            "good (HTTP 410). Give the plan its new address, or remove [webhook].",
+        )
+        return [gone, *_left(len(queued) - sent, reason, "once it takes them"), *_weak(receiver)]
+    return [*_left(len(queued) - sent, reason, "by the next run"), *_weak(receiver)]
+
+
+def _weak(receiver: _Receiver) -> list[Notice]:
+    if receiver.secret is None or len(receiver.secret) >= SECRET_BYTES:
+        return []
+    text = (
+        f"The webhook's secret is shorter than the {SECRET_BYTES} bytes that Standard Webhooks "
+        f"asks for, so its signatures are easier to forge. For both ends, {_NEW_SECRET}"
+    )
+    return [Notice("webhook-short-secret", "delivery", text)]
 
 
 def _unusable(error: _SetupError) -> Notice:
@@ -129,9 +155,9 @@ def _block(name: str) -> str:
     from prefect.blocks.system import Secret
 
     try:
-        # Under a running event loop, as in a notebook, Prefect would return a coroutine.
-        load: Callable[..., object] = Secret.load
-        block = load(name.removeprefix("secret/"), _sync=True)
+        # Under a running event loop, as in a notebook, `load` would return a coroutine.
+        with start_blocking_portal() as portal:
+            block = portal.call(Secret.aload, name.removeprefix("secret/"))
     except Exception as error:
         raise _SetupError(
             "the Prefect Secret block that `secret_block` names cannot be loaded "
@@ -147,15 +173,24 @@ def _decoded(secret: str) -> bytes:
         if key := base64.b64decode(text + "=" * (-len(text) % 4), validate=True):
             return key
     raise _SetupError(
-        "its secret is not whsec_ followed by base64; take the receiver's, or make one with: "
-        'echo "whsec_$(openssl rand -base64 32)"'
+        f"its secret is not whsec_ followed by base64; take the receiver's, or {_NEW_SECRET}"
     )
 
 
 @contextmanager
-def _unlogged() -> Iterator[None]:
+def _posting(receiver: _Receiver) -> Iterator[Callable[[Queued], _Failure | None]]:
+    """httpx times each read apart; only in an event loop can a whole request be cut short."""
+    with (
+        start_blocking_portal() as portal,
+        _unlogged(portal.call(threading.get_ident)),
+        portal.wrap_async_context_manager(_client(receiver)) as client,
+    ):
+        yield functools.partial(portal.call, _post, client, receiver)
+
+
+@contextmanager
+def _unlogged(ours: int) -> Iterator[None]:
     """httpx logs each URL, and a webhook's URL is often its password."""
-    ours = threading.get_ident()
 
     def from_another_thread(_: logging.LogRecord) -> bool:
         return threading.get_ident() != ours
@@ -169,15 +204,15 @@ def _unlogged() -> Iterator[None]:
             logging.getLogger(name).removeFilter(from_another_thread)
 
 
-def _client(receiver: _Receiver) -> "httpx.Client":
+def _client(receiver: _Receiver) -> "httpx.AsyncClient":
     import httpx
 
     url = httpx.URL(receiver.url)
     # A proxy could not reach this machine's loopback.
-    direct = {f"{url.scheme}://{url.netloc.decode()}": None} if url.host in _LOOPBACK else None
+    direct = {f"{url.scheme}://{url.netloc.decode()}": None} if url.host in LOOPBACK else None
     try:
-        return httpx.Client(
-            timeout=receiver.timeout,
+        return httpx.AsyncClient(
+            timeout=None,
             mounts=direct,
             headers={"content-type": "application/json", "user-agent": f"pairwatch/{__version__}"},
         )
@@ -191,16 +226,16 @@ def _client(receiver: _Receiver) -> "httpx.Client":
 class _Sender:
     """Sends changes one by one, and keeps count of how badly that is going."""
 
-    def __init__(self, client: "httpx.Client", receiver: _Receiver) -> None:
-        self._client = client
-        self._receiver = receiver
+    def __init__(self, post: Callable[[Queued], _Failure | None], retries: int) -> None:
+        self._post = post
+        self._retries = retries
         self._lost = 0.0
         self._failures = 0
         self.given_up = False
 
     def send(self, change: Queued) -> Attempt:
         # Straight after a change that failed, one try shows whether the receiver is back.
-        most = 1 if self._failures else 1 + self._receiver.retries
+        most = 1 if self._failures else 1 + self._retries
         tries = 0
         while True:
             tries += 1
@@ -221,47 +256,68 @@ class _Sender:
         )
         return Attempt(change.change_id, tries, failure.reason)
 
-    def _post(self, change: Queued) -> _Failure | None:
-        import httpx
 
-        body = change.record.encode()
-        now = str(int(time.time()))
-        headers = {"webhook-id": change.key, "webhook-timestamp": now}
-        if self._receiver.secret:
-            signed = f"{change.key}.{now}.".encode() + body
-            digest = hmac.digest(self._receiver.secret, signed, "sha256")
-            headers["webhook-signature"] = f"v1,{base64.b64encode(digest).decode()}"
-        try:
-            with self._client.stream(
-                "POST", self._receiver.url, content=body, headers=headers
-            ) as answer:
+async def _post(
+    client: "httpx.AsyncClient", receiver: _Receiver, change: Queued
+) -> _Failure | None:
+    import httpx
+
+    body = change.record.encode()
+    now = str(int(time.time()))
+    headers = {"webhook-id": change.key, "webhook-timestamp": now}
+    if receiver.secret:
+        digest = hmac.digest(receiver.secret, f"{change.key}.{now}.".encode() + body, "sha256")
+        headers["webhook-signature"] = f"v1,{base64.b64encode(digest).decode()}"
+    late = f"no answer came within {receiver.timeout:g} s"
+    failure: _Failure | None = _Failure(late, general=True)
+    try:
+        with anyio.move_on_after(receiver.timeout):
+            async with client.stream("POST", receiver.url, content=body, headers=headers) as answer:
+                failure = _of_status(answer.status_code, answer.headers)
                 # The status decides. A short body is read only so that the connection can be kept.
                 length = answer.headers.get("content-length", "")
                 if answer.status_code == 204 or (length.isdecimal() and int(length) < 65_536):
-                    deadline = time.monotonic() + self._receiver.timeout
                     with suppress(httpx.HTTPError):
-                        all(time.monotonic() < deadline for _ in answer.iter_raw())
-                return _of_status(answer.status_code, answer.headers.get("retry-after", ""))
-        except httpx.TimeoutException:
-            return _Failure(f"no answer came within {self._receiver.timeout:g} s", general=True)
-        except (httpx.ConnectError, httpx.ProxyError, UnicodeError) as error:
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                reason = "its TLS certificate is not trusted (SSL_CERT_FILE can name your own CA)"
-                return _Failure(reason, passing=False, general=True)
+                        async for _ in answer.aiter_raw():
+                            pass
+    except (httpx.HTTPError, OSError, UnicodeError) as error:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            reason = "its TLS certificate is not trusted (SSL_CERT_FILE can name your own CA)"
+            return _Failure(reason, passing=False, general=True)
+        if isinstance(error, httpx.ConnectError | httpx.ProxyError | UnicodeError):
             return _Failure("no connection could be made", general=True)
-        except httpx.HTTPError:
-            return _Failure("the connection broke before an answer came")
+        return _Failure("the connection broke before an answer came")
+    return failure
 
 
-def _of_status(status: int, retry_after: str) -> _Failure | None:
+def _of_status(status: int, headers: Mapping[str, str]) -> _Failure | None:
     if 200 <= status < 300:
         return None
+    if status == 410:
+        return _Failure(_GONE, passing=False, general=True)
     reason = f"the receiver answered HTTP {status}"
     if 300 <= status < 400:
         return _Failure(f"{reason}, and redirects are not followed", passing=False, general=True)
-    wait = float(retry_after) if retry_after.isdecimal() else 0.0
+    wait = _retry_after(headers)
     passing = status >= 500 or status in (408, 425, 429)
     return _Failure(reason, passing, general=status == 429 or wait > 0, wait=wait)
+
+
+def _retry_after(headers: Mapping[str, str]) -> float:
+    """Seconds. A date is by the receiver's clock, which its Date header shows."""
+    text = headers.get("retry-after", "")
+    if text.isdecimal():
+        return float(text)
+    return max(0.0, _unix_time(text) - (_unix_time(headers.get("date", "")) or time.time()))
+
+
+def _unix_time(http_date: str) -> float:
+    """0 for what is no date."""
+    try:
+        moment = parsedate_to_datetime(http_date)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 def _drain(ledger: Ledger, sender: _Sender, queued: Sequence[Queued]) -> tuple[int, str]:

@@ -1,5 +1,6 @@
 """Events and artifacts, as a real server receives them."""
 
+import asyncio
 import json
 import re
 import uuid
@@ -9,6 +10,7 @@ import httpx
 import pytest
 from prefect import flow
 from prefect.automations import Automation, DoNothing, EventTrigger
+from prefect.blocks.system import Secret
 from prefect.client.schemas.filters import ArtifactFilter
 
 from pipelines import steps
@@ -16,7 +18,11 @@ from pipelines.errors import TransientError
 from pipelines.flows import surveillance
 from pipelines.ledger import Ledger
 from pipelines.publish import events
+from tests.pipelines.ledger import receiver as receiving
 from tests.pipelines.orchestration.runs import latest_run, until
+
+pytestmark = pytest.mark.slow
+receiver = receiving.receiver
 
 
 @pytest.fixture
@@ -110,3 +116,16 @@ def test_the_manuals_automation_fires_for_each_new_alert(client, plan, name, req
         until(lambda: page(client, **fired)["total"] == raised)
     finally:
         automation.delete()
+
+
+def test_the_webhooks_secret_may_come_from_a_block_even_in_a_notebook(client, plan, name, receiver):
+    async def cell():
+        return surveillance(plan)
+
+    plan.write_text(
+        f'{plan.read_text()}\n[webhook]\nurl_env = "HOOK_URL"\nsecret_block = "{name}"\n'
+    )
+    assert "cannot be loaded" in (surveillance(plan).out / "run.json").read_text()
+    Secret(value=receiving.SECRET).save(name)
+    asyncio.run(cell())
+    assert len(receiver.accepted) == 1

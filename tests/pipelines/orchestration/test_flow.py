@@ -23,6 +23,7 @@ from tests.pipelines.orchestration.runs import (
     until,
 )
 
+pytestmark = pytest.mark.slow
 # Worked out independently, row by row, from the public data: stratum, effect, subjects, cases.
 KNOWN_ALERTS = {
     "xanomeline": {

@@ -17,6 +17,7 @@ from pipelines.orchestration.server import drain
 from pipelines.publish.events import await_stored, post_events
 from tests.pipelines.orchestration.runs import PATIENCE, database_text, pairwatch, spoil_dates
 
+pytestmark = pytest.mark.slow
 SUBJECT = "SIM-0"
 
 

@@ -11,6 +11,7 @@ from prefect.client.schemas.actions import WorkPoolCreate
 
 from pipelines.orchestration.deployment import deployment_name, first_run, stored_parameters
 from pipelines.steps import prepare
+from tests.conftest import ROOT
 from tests.pipelines.orchestration.runs import database_text, pairwatch, spoil_dates, until
 
 YEARLY = "0 2 1 1 *"
@@ -22,16 +23,19 @@ def finished(client, deployment):
     return client.read_flow_run(run.id).state
 
 
+@pytest.mark.slow
 def test_a_served_deployment_runs_on_its_own_server_which_learns_no_subject(
     start, plan, tmp_path, own_home
 ):
     (tmp_path / "pipelines").mkdir()
     (tmp_path / "pipelines" / "__init__.py").write_text("raise ImportError('the user has one too')")
+    (tmp_path / "schemas.py").write_text("raise ImportError('and one of these')")
     serving = start(
-        *("-P", "-m", "pairwatch", "serve", "campaign/plan.toml", "--out", "out"),
+        *("-m", "pairwatch", "serve", "campaign/plan.toml", "--out", "out"),
         *("--cron", YEARLY, "--timezone", "Europe/Paris"),
         PREFECT_SERVER_API_PORT="0",
         PREFECT_RUNNER_POLL_FREQUENCY="1",
+        PYTHONPATH=os.pathsep.join(map(str, (tmp_path, ROOT))),
     )
     serving.await_text("Next run")
     assert serving.listens_on() == {"127.0.0.1"}
@@ -39,6 +43,7 @@ def test_a_served_deployment_runs_on_its_own_server_which_learns_no_subject(
     with SyncPrefectClient(url) as client:
         deployment = client.read_deployment_by_name(re.search(r"Serving (\S+)", serving.output)[1])
         assert deployment.parameters == {"plan": str(plan), "out": str(tmp_path / "out")}
+        assert deployment.entrypoint == "pipelines.flows.surveillance"
         (schedule,) = deployment.schedules
         assert schedule.active and not deployment.paused
         assert (schedule.schedule.cron, schedule.schedule.timezone) == (YEARLY, "Europe/Paris")
@@ -62,6 +67,7 @@ def test_a_served_deployment_runs_on_its_own_server_which_learns_no_subject(
     assert "pairwatch.alert.raised" in text and "SIM-0" not in text
 
 
+@pytest.mark.slow
 def test_serving_fails_when_its_own_server_dies(start, plan):
     serving = start(
         *("-m", "pairwatch", "serve", plan, "--cron", YEARLY),
@@ -117,6 +123,7 @@ def test_two_plans_of_one_name_are_two_deployments(plan):
     assert north == again != south
 
 
+@pytest.mark.slow
 def test_the_example_deploys_and_runs_on_a_work_pool(client, server, start, plan, request):
     example = (request.config.rootpath / "examples" / "prefect.yaml").read_text()
     (plan.parent.parent / "prefect.yaml").write_text(

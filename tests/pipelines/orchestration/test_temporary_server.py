@@ -8,6 +8,7 @@ import pytest
 from pipelines.ledger import Ledger
 from tests.pipelines.orchestration.runs import database_text, until
 
+pytestmark = pytest.mark.slow
 RUN = ("-m", "pairwatch", "run")
 
 

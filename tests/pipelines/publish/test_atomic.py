@@ -1,3 +1,4 @@
+import errno
 import os
 import stat
 import threading
@@ -8,6 +9,7 @@ import polars as pl
 import pytest
 
 from pipelines.errors import InputError, TransientError
+from pipelines.publish import atomic
 from pipelines.publish.atomic import replacing
 from tests.pipelines.ledger import forks
 
@@ -47,11 +49,45 @@ def test_a_failure_leaves_the_old_files(tmp_path):
     assert contents(tmp_path) == {"a": "old", "b": "old"}
 
 
+@pytest.fixture
+def excel(monkeypatch):
+    """As on Windows, a file whose name is in this list can be neither renamed nor replaced."""
+    held, replace = [], os.replace
+
+    def refusing(source, target):
+        if {Path(source).name, Path(target).name} & set(held):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    return held
+
+
+def test_a_file_that_stays_open_is_named_and_nothing_is_replaced(tmp_path, excel, monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    publish(tmp_path, "old", "abc")
+    excel.append("b")
+    with pytest.raises(TransientError, match="No file was replaced") as error:
+        publish(tmp_path, "new", "abc")
+    assert str(error.value).startswith(f"{tmp_path / 'b'} is open in another program")
+    assert contents(tmp_path) == dict.fromkeys("abc", "old")
+
+
+def test_a_file_that_is_closed_in_time_is_replaced(tmp_path, excel, monkeypatch, caplog):
+    publish(tmp_path, "old")
+    excel.extend("b" * len(atomic.PAUSES))
+    monkeypatch.setattr("time.sleep", lambda _: excel.pop())
+    publish(tmp_path, "new")
+    assert contents(tmp_path) == dict.fromkeys("ab", "new")
+    assert f"Waiting for {tmp_path / 'b'} to be closed" in caplog.text
+
+
 def killed(folder):
     forks.die_at(1)
     publish(folder, "lost")
 
 
+@pytest.mark.slow
 def test_only_what_a_killed_run_left_is_cleared(tmp_path):
     (tmp_path / ".notes.part").write_text("mine")
     assert forks.status_of(forks.start(killed, tmp_path)) == forks.KILLED

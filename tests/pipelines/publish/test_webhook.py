@@ -1,6 +1,11 @@
+import asyncio
+import base64
 import json
 import logging
+import shutil
 import socket
+import ssl
+import subprocess
 import time
 from types import SimpleNamespace
 
@@ -83,7 +88,8 @@ def test_retries_back_off_and_heed_retry_after(file, receiver, pauses):
         ("hang", 4, "no answer came within 0.2 s"),
         ("drop", 8, "connection broke"),
         (500, 8, "HTTP 500"),
-        (410, 5, "HTTP 410"),
+        (404, 5, "HTTP 404"),
+        (410, 1, "HTTP 410"),
         ((503, {"retry-after": "3600"}), 1, "HTTP 503"),
         ((307, {"location": f"/moved/{TOKEN}"}), 1, "redirects are not followed"),
     ],
@@ -219,21 +225,95 @@ def test_neither_secret_nor_token_is_logged_or_stored(place, receiver, caplog):
     assert "someone else's request" in caplog.text
 
 
-def test_the_secret_may_come_from_a_prefect_block(file, receiver, monkeypatch):
-    """Only the trip to Prefect's server is replaced; the block is a real one."""
-    from prefect.blocks.system import Secret
-
-    blocks = {"hook": Secret(value=SECRET)}
-
-    async def fetch(name):
-        return blocks[name]
-
-    def load(name, _sync=None):
-        """As Prefect's does, this goes asynchronous in a notebook unless told otherwise."""
-        return blocks[name] if _sync else fetch(name)
-
-    monkeypatch.setattr(Secret, "load", load)
+@pytest.mark.parametrize(
+    ("retry_after", "pause"),
+    [
+        ("Sun, 06 Nov 1994 08:49:57 GMT", 20),
+        ("Sunday, 06-Nov-94 08:49:57 GMT", 20),
+        ("Sun Nov  6 08:49:57 1994", 20),
+        ("Sun, 06 Nov 1994 08:00:00 GMT", 0.5),
+        ("soon", 0.5),
+    ],
+)
+def test_retry_after_may_be_a_date_by_the_receivers_clock(
+    file, receiver, pauses, monkeypatch, retry_after, pause
+):
+    """The three forms of a date are those of RFC 9110, section 5.6.7."""
+    now = "Sun, 06 Nov 1994 08:49:37 GMT"
+    monkeypatch.setattr(receiver.RequestHandlerClass, "date_time_string", lambda _: now)
+    script = iter([(503, {"retry-after": retry_after}), 204])
+    receiver.answer = lambda record: next(script)
     queue(file, "a")
-    assert "cannot be loaded" in send(file, secret_env=None, secret_block="other")
-    assert send(file, secret_env=None, secret_block="hook") == ""
+    assert (send(file), pauses) == ("", [pause])
+
+
+def test_a_receiver_that_is_gone_is_left_alone_and_named(file, receiver):
+    receiver.answer = lambda record: 410
+    queue(file, *"abc")
+    gone, queued = deliver(Ledger(file), plan_with())
+    assert (gone.code, queued.code) == ("webhook-gone", "webhook-queued")
+    assert "Sending stopped" in gone.text and len(receiver.requests) == 1
+    receiver.answer = lambda record: 204
+    assert send(file) == "" and len(receiver.accepted) == 3
+
+
+@pytest.mark.parametrize(
+    ("at_once", "slowly", "said"),
+    [
+        (b"HTTP/1.1 204 No Content\r\nx: ", b"x" * 60 + b"\r\n\r\n", "no answer came within 0.5 s"),
+        (b"HTTP/1.1 200 OK\r\ncontent-length: 60\r\n\r\n", b"x" * 60, None),
+    ],
+    ids=["headers", "body"],
+)
+def test_the_timeout_covers_the_whole_request(file, receiver, monkeypatch, at_once, slowly, said):
+    finished = []
+
+    def drip(handler):
+        handler.wfile.write(at_once)
+        for byte in slowly:
+            time.sleep(0.1)
+            handler.wfile.write(bytes([byte]))
+        finished.append(True)
+
+    monkeypatch.setattr(receiver.RequestHandlerClass, "do_POST", drip)
+    queue(file, "a")
+    told = send(file, timeout_seconds=0.5, retries=0)
+    assert said in told if said else not told
+    assert not finished
+
+
+@pytest.mark.parametrize(("size", "codes"), [(23, ["webhook-short-secret"]), (24, [])])
+def test_a_short_secret_is_used_and_warned_of(file, receiver, monkeypatch, size, codes):
+    secret = "whsec_" + base64.b64encode(b"k" * size).decode()
+    monkeypatch.setenv("HOOK_SECRET", secret)
+    monkeypatch.setattr(receiving, "SECRET", secret)
+    queue(file, "a")
+    plan, ledger = plan_with(), Ledger(file)
+    for notices in (check_webhook(plan), deliver(ledger, plan), deliver(ledger, plan)):
+        assert [notice.code for notice in notices] == codes
     assert len(receiver.accepted) == 1
+
+
+def test_sending_works_under_a_notebooks_event_loop(file, receiver):
+    async def cell():
+        return send(file)
+
+    queue(file, "a")
+    assert asyncio.run(cell()) == "" and len(receiver.accepted) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_a_certificate_must_be_trusted(file, receiver, monkeypatch, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext"
+    files = ["-keyout", key, "-out", certificate]
+    subprocess.run([*make.split(), "subjectAltName=IP:127.0.0.1", *files], check=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    receiver.socket = context.wrap_socket(receiver.socket, server_side=True)
+    monkeypatch.setenv("HOOK_URL", receiver.url.replace("http:", "https:"))
+    queue(file, "a")
+    assert "certificate is not trusted" in send(file)
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    assert send(file) == "" and len(receiver.accepted) == 1
