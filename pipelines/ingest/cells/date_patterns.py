@@ -27,6 +27,12 @@ _TIME = re.compile(TIME)
 _ISO_TAIL = re.compile(
     r"^([0-9]{4}-?[0-9]{2}-?[0-9]{2})(?:t[0-9:.-]*)?(?:z|\+[0-9:]{2,5}|-[0-9]{2}:[0-9]{2})?$"
 )
+# An hour alone, or a time with no colon, is taken for one only after a date that is surely whole.
+_BARE_TIME = re.compile(
+    r"^((?:[0-9a-z]+[-/.]){2}[0-9]+|[0-9]{8}|[0-9]{1,2}[a-z]{3}[0-9]{4})"
+    r"[ t:](?:[01]?[0-9]|2[0-4])(?:[0-5][0-9]){0,2} ?h?$"
+    r"|^(.+日) ?[0-9]{1,2}[時时](?:[0-9]{1,2}[分秒]){0,2}$"
+)
 _MONTH_NAMES = (
     "january janvier januar janner enero gennaio janeiro januari",
     "february fevrier februar febrero febbraio fevereiro februari",
@@ -62,7 +68,7 @@ class Spelled:
 
 
 @lru_cache(maxsize=2**16)
-def read_date(cell: str, sas_days: bool = False) -> Spelled:
+def read_date(cell: str, sas_days: bool = False, from_1904: bool = False) -> Spelled:
     text = fold(unicodedata.normalize("NFKC", cell))
     if text in NOTHING or text in ("none", "nk", "uk") or not text.strip("-/.0 :"):
         return Spelled()
@@ -71,8 +77,9 @@ def read_date(cell: str, sas_days: bool = False) -> Spelled:
     text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     text = re.sub("[‐-―−]", "-", text).removeprefix("'")
     text = _ISO_TAIL.sub(r"\1", _TIME.sub("", text))
+    text = _BARE_TIME.sub(lambda found: found[1] or found[2], text)
     if number := re.fullmatch(r"([0-9]+)(?:[.,]0+)?|([0-9]{5})[.,][0-9]+", text):
-        return _from_number(number[1] or number[2], sas_days)
+        return _from_number(number[1] or number[2], sas_days, from_1904)
     if unknown_month := re.fullmatch(r"([0-9]{4})---[0-9]{2}", text):
         return _known(int(unknown_month[1]))
     text = re.sub(r"(?<=[0-9])(?:st|nd|rd|th|er|o)\b|\b(?:of|de|del)\b|[年月日]", " ", text)
@@ -83,13 +90,13 @@ def read_date(cell: str, sas_days: bool = False) -> Spelled:
     return _from_fields(re.findall(r"[0-9]+|[a-z]+", text))
 
 
-def _from_number(digits: str, sas_days: bool) -> Spelled:
+def _from_number(digits: str, sas_days: bool, from_1904: bool) -> Spelled:
     number = int(digits)
     if sas_days and number in _SAS_DAYS:
         return _counted(date(1960, 1, 1), number)
     if len(digits) == 5:
         if number in _SERIALS:
-            return _counted(date(1899, 12, 30), number)
+            return _counted(date(1904, 1, 1) if from_1904 else date(1899, 12, 30), number)
         return Spelled(fault=DAY_NUMBER)
     # pandas writes a date to JSON as the milliseconds from 1970 to its midnight.
     if len(digits) == 13 and number % 86_400_000 == 0:
@@ -101,7 +108,7 @@ def _from_number(digits: str, sas_days: bool) -> Spelled:
         return _known(int(digits[:4]), int(digits[4:]))
     if len(digits) == 8 and digits[4:6] in ("19", "20"):
         return _either(int(digits[:2]), int(digits[2:4]), digits[4:])
-    if len(digits) in (8, 12, 14) and modern:
+    if modern and (len(digits) in (8, 12, 14) or (len(digits) == 10 and digits[8:] <= "24")):
         return _known(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
     return Spelled(fault=UNREADABLE)
 

@@ -16,6 +16,7 @@ _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REMEDY = 'Set date_order = "dmy" (day first) or "mdy" (month first) in the plan.'
 _OTHER_ORDER = "date is not in the file's order of day and month"
 _PARTIAL = "date is partial"
+_TELLING_DAYS = 8
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def parse_dates(table: RawTable, columns: Iterable[str], given: str | None) -> C
             dates[name] = Dates(column.dt.date())
         else:
             cells = distinct(_without_times(column))
-            written[name] = cells, [read_date(text, table.sas_days) for text in cells.texts]
+            meanings = [read_date(text, table.sas_days, table.from_1904) for text in cells.texts]
+            written[name] = cells, meanings
     undecided = [
         _Open(name, text, dict(spelled.orders))
         for name, (cells, meanings) in written.items()
@@ -93,7 +95,7 @@ def parse_dates(table: RawTable, columns: Iterable[str], given: str | None) -> C
             _OTHER_ORDER if m.orders and not span else m.fault
             for m, span in zip(meanings, spans, strict=True)
         ]
-        if order and not given:
+        if order:
             judge.check_not_swapped(name, meanings, spans)
         dates[name] = Dates(None, cells, spans, faults)
     words = order and f"{_WORDS[order]}, from the {'plan' if given else 'dates'}"
@@ -173,12 +175,15 @@ class _Judge:
         if max(day.day for day in converted) > 12:
             return
         swapped = [date(day.year, day.day, day.month) for day in converted]
-        if 2 * _extent(left + swapped) < _extent(left + converted):
+        # Swapping scatters a short campaign over the year. In a long one the split itself tells.
+        many = min(len(set(left)), len(set(converted))) >= _TELLING_DAYS
+        if (0.9 if many else 2) * _extent(left + swapped) < _extent(left + converted):
             raise self._error(
                 next(cell for cell in self._undecided if cell.column == column),
                 "days after the 12th are text and the others are dates, as when a spreadsheet "
                 "has swapped day and month.",
-                "Use the original export or, if the dates are right, set `date_order`.",
+                "`date_order` cannot undo that. Use the original export or, if the dates are "
+                "right, write the whole column in one way.",
             )
 
     def _only(self, order: str, other: str) -> list[_Open]:

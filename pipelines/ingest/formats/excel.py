@@ -30,6 +30,13 @@ if TYPE_CHECKING:
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)([0-9]+):[A-Z]+([0-9]+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
+# Where xlsx, ods, xlsb and xls say that their days count from 1904.
+_FROM_1904 = {
+    "xl/workbook.xml": rb"""date1904\s*=\s*["'](?:1|true)""",
+    "content.xml": rb"""null-date [^>]*date-value=["']1904""",
+}
+_XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
+_XLS_DATE_MODE = re.compile(rb"(?s)\x09\x08..\0[\x05\x06]\x05\0.{0,8192}?\x22\0\x02\0([\0\x01])\0")
 
 
 def read_workbook(member: Member, request: Request) -> RawTable:
@@ -70,6 +77,7 @@ def read_workbook(member: Member, request: Request) -> RawTable:
         numbered(body.height, at + 2).filter(filled),
         {"format": "Excel", "sheet": name, "header": f"row {at + 1}" if at >= 0 else FROM_PLAN},
         notices=tuple(notices),
+        from_1904=_counts_from_1904(data),
         typed_numbers=True,
         empty_rows=body.height - int(filled.sum()),
         total_row=at + 2 + filled.arg_true()[-1]
@@ -128,6 +136,21 @@ def _grid(file: str, book: "ExcelReader", name: str) -> pl.DataFrame:
             for name, c in zip(grid.columns, sheet.selected_columns, strict=True)
         }
     )
+
+
+def _counts_from_1904(data: bytes) -> bool:
+    """The reader allows for this in cells that are formatted as dates, but not in bare numbers."""
+    if not data.startswith(ZIP):
+        flag = _XLS_DATE_MODE.search(data)
+        return bool(flag and flag[1][0])
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        entries = archive.namelist()
+        if "xl/workbook.bin" in entries:
+            flag = _XLSB_PROPERTIES.search(archive.read("xl/workbook.bin"))
+            return bool(flag and flag[1][0] & 1)
+        return any(
+            re.search(mark, archive.read(e)) for e, mark in _FROM_1904.items() if e in entries
+        )
 
 
 def _merged_ranges(data: bytes, name: str) -> list[tuple[int, int, int]]:

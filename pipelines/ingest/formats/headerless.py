@@ -13,13 +13,11 @@ _Rows = Sequence[Sequence[str]]
 
 
 def usual_width(rows: _Rows, names: Sequence[str]) -> int:
-    """The cells in most rows, not counting blanks after the last name."""
-    widths = Counter(
-        len(row) if "".join(row[len(names) :]).strip() else min(len(row), len(names))
-        for row in rows
-        if "".join(row).strip()
-    )
-    return max(widths, key=lambda width: (widths[width], width == len(names)), default=len(names))
+    """The cells in most rows, not counting those after the last name if they are always blank."""
+    widths = Counter(len(row) for row in rows if "".join(row).strip())
+    width = max(widths, key=lambda each: (widths[each], each == len(names)), default=len(names))
+    spare = "".join(cell for row in rows if len(row) == width for cell in row[len(names) :])
+    return width if spare.strip() else min(width, len(names))
 
 
 def data_start(file: str, rows: _Rows, names: Sequence[str]) -> tuple[int, list[Notice]]:

@@ -16,7 +16,7 @@ from schemas.text import fold
 Record = tuple[int, Any]
 _BATCH = 50_000
 _NAMED_FROM = 200
-"""The records whose nested names are listed, when only some columns are wanted."""
+"""After so many records, only those with new keys are searched for names that are not wanted."""
 _fold = lru_cache(maxsize=2**14)(fold)
 
 
@@ -28,12 +28,14 @@ def objects_table(file: str, records: Iterable[Record], request: Request, kind: 
     wanted = tuple(dict.fromkeys(map(fold, (*request.columns, *request.optional))))
     every = not wanted or request.others
     sheet, header = Sheet(wanted), dict[str, str]()
-    unseen = set(wanted)
+    unseen, shapes = set(wanted), set[int]()
     for count, (number, record) in enumerate(records):
         if not isinstance(record, dict):
             sheet.faults.append((number, str(record), "line is not a JSON object"))
             continue
-        if every or count < _NAMED_FROM:
+        shape = hash(tuple(record))
+        if every or count < _NAMED_FROM or shape not in shapes:
+            shapes.add(shape)
             header.update({n: path for path in _paths(record) if (n := _fold(path)) not in header})
             limits.check_columns(file, len(header))
         if every and not header.keys() <= set(wanted):

@@ -51,6 +51,8 @@ class RawTable:
     notices: tuple[Notice, ...] = ()
     sas_days: bool = False
     """Whether a bare number in a date column counts days from 1960."""
+    from_1904: bool = False
+    """Whether a spreadsheet's serial numbers count days from 1904, as on older Macs."""
     typed_numbers: bool = False
     """Whether a point in a number is sure to be a decimal point."""
     total_row: int | None = None

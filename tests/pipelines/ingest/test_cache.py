@@ -12,6 +12,7 @@ from pipelines.cli.main import main
 from pipelines.errors import TransientError
 from pipelines.ingest import loading
 
+pytestmark = pytest.mark.slow
 PLAN = """
 name = "staged"
 max_rejected = 0.5

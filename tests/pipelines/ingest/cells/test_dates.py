@@ -17,6 +17,8 @@ SPELLINGS = [
     *("Sunday, 31 January 2021", "31 janvier 2021", "31. Januar 2021", "31 de enero de 2021"),
     *("44227", "44227.75", "31/01/2021", "31.1.2021", "31-01-2021 3:05 PM", "31012021"),
     *("Sun Jan 31 10:00:00 CET 2021", "２０２１-０１-３１", "2021‐01‐31", "1612051200000"),
+    *("2021013110", "202101311030", "2021-01-31 10", "31/01/2021 9h", "20210131 1030"),
+    *("31JAN2021:10", "2021年1月31日10時", "2021年1月31日 10時30分"),
 ]
 
 
@@ -61,6 +63,7 @@ def test_a_missing_date_rejects_a_subject_but_not_an_event(cell):
     [
         *((c, "no such date") for c in ("2021-02-30", "2021-13-01", "31/02/2021", "29FEB2021")),
         *((c, "not a date") for c in ("soon", "Jan-21", "310121", "<2021-01-31", "10:30", "7")),
+        *((c, "not a date") for c in ("2021013125", "2021-01-31 25")),
         *((c, "date is outside 1910 to 2099") for c in ("9999-12-31", "1900-01-01")),
         ("19725", "day number with an unknown first day"),
     ],
@@ -108,11 +111,25 @@ def test_a_slip_against_the_key_is_rejected_and_a_habit_is_refused():
         days(["01/02/2021", "02/13/2021", "02/14/2021"], date_order="dmy")
 
 
-def test_days_that_a_spreadsheet_swapped_are_refused():
+@pytest.mark.parametrize("order", [None, "dmy"])
+def test_days_that_a_spreadsheet_swapped_are_refused(order):
     # 2, 9 and 11 March, day first, opened in a month-first spreadsheet.
     with pytest.raises(InputError, match="swapped"):
-        days(["2021-02-03", "2021-09-03", "2021-11-03", "15/03/2021", "20/03/2021"])
-    assert len(days(["2021-03-02", "2021-03-09", "15/03/2021", "20/03/2021"])) == 4
+        days(
+            ["2021-02-03", "2021-09-03", "2021-11-03", "15/03/2021", "20/03/2021"], date_order=order
+        )
+    assert (
+        len(days(["2021-03-02", "2021-03-09", "15/03/2021", "20/03/2021"], date_order=order)) == 4
+    )
+
+
+@pytest.mark.parametrize("length", [28, 200, 365, 700])
+def test_a_swap_is_refused_however_long_the_campaign_and_a_change_of_form_is_not(length):
+    real = [date(2021, 1, 1) + timedelta(offset) for offset in range(length)]
+    with pytest.raises(InputError, match="swapped"):
+        days([f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in real])
+    changed = [f"{day:%Y-%m-%d}" if at < 12 else f"{day:%d/%m/%Y}" for at, day in enumerate(real)]
+    assert days(changed) == real
 
 
 @settings(max_examples=100)

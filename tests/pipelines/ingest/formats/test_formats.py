@@ -1,17 +1,23 @@
 import errno
 import gzip
 import json
+import random
+import struct
+import sys
 import zipfile
+import zlib
 from datetime import date, datetime
 from pathlib import Path
 
+import fastexcel
+import inflate64
 import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
 import xlwt
 
-from pipelines.errors import InputError, TransientError
+from pipelines.errors import InputError, PairwatchError, TransientError
 from pipelines.ingest.formats import limits
 from tests.pipelines.ingest.reading import parts_of, plan_of, read_events, reasons, rows
 
@@ -171,6 +177,105 @@ def test_long_ids_that_a_spreadsheet_rounded_are_rejected(tmp_path):
     assert read_events(workbook(tmp_path / "a.xlsx", AE=sheet)).rejected.height == 3
 
 
+@pytest.mark.parametrize(("from_1904", "serial"), [(False, 44227), (True, 42765)])
+@pytest.mark.parametrize("kind", ["xlsx", "xls"])
+def test_a_bare_serial_counts_from_the_workbooks_own_first_day(tmp_path, kind, from_1904, serial):
+    file, table = tmp_path / f"a.{kind}", [["id", "term", "on"], [1, "Rash", serial]]
+    if kind == "xlsx":
+        with xlsxwriter.Workbook(file, {"date_1904": from_1904}) as book:
+            sheet = book.add_worksheet()
+            for at, row in enumerate(table):
+                sheet.write_row(at, 0, row)
+            sheet.write_row(2, 0, [2, "Rash", DAY], book.add_format({"num_format": "dd/mm/yy"}))
+    else:
+        book = xlwt.Workbook()
+        book.dates_1904, sheet = from_1904, book.add_sheet("AE")
+        for at, row in enumerate([*table, [2, "Rash", DAY]]):
+            for column, cell in enumerate(row):
+                form = "dd/mm/yy" if cell == DAY else "General"
+                sheet.write(at, column, cell, xlwt.easyxf(num_format_str=form))
+        book.save(file)
+    assert rows(read_events(file, onset="on"), "onset_first") == [(DAY,), (DAY,)]
+
+
+def repacked(file, packed, content, method, flags=0):
+    """A zip of one entry whose bytes were packed elsewhere."""
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("a.csv", packed)
+    data = bytearray(file.read_bytes())
+    for at in (6, data.rindex(b"PK\x01\x02") + 8):
+        fields = (flags, method, 0, zlib.crc32(content), len(packed), len(content))
+        struct.pack_into("<HHIIII", data, at, *fields)
+    file.write_bytes(data)
+    return file
+
+
+def test_a_zip_as_windows_packs_large_files(tmp_path):
+    # The repeat is further back than plain Deflate can reach.
+    ids = [str(number) for number in random.Random(1).sample(range(10**9), 3000)] * 3
+    content = ("id,term\n" + "".join(f"{each},Rash\n" for each in ids)).encode()
+    deflater = inflate64.Deflater()
+    packed = deflater.deflate(content) + deflater.flush()
+    file = tmp_path / "a.zip"
+    assert read_events(repacked(file, packed, content, 9)).rows["id"].to_list() == ids
+    with pytest.raises(InputError, match="damaged"):
+        read_events(repacked(file, packed[: len(packed) // 2], content, 9))
+
+
+@pytest.mark.parametrize(
+    ("method", "flags", "cause"), [(98, 0, "zip method 98"), (8, 1, "is locked with a password")]
+)
+def test_a_zip_that_cannot_be_unpacked_is_refused_for_its_cause(tmp_path, method, flags, cause):
+    with pytest.raises(InputError, match=cause):
+        read_events(repacked(tmp_path / "a.zip", b"packed", b"id,term\n", method, flags))
+
+
+@pytest.mark.parametrize("compress", [zlib.compress, gzip.compress])
+def test_compressed_dataset_json_loose_or_zipped(tmp_path, compress):
+    lines = [ABOUT, RECORDS[0], {"ID": "008", "TERM": "Rash"}]
+    data = compress("\n".join(map(json.dumps, lines)).encode())
+    file = tmp_path / "ae.dsjc"
+    file.write_bytes(data)
+    for each in (file, pack(tmp_path / "a.zip", **{"ae.dsjc": data})):
+        assert rows(read_events(each, onset="onset"), "id", "terms", "onset_first") == ROWS
+    with pytest.raises(InputError, match="cut short"):
+        read_events(file, data[:-2])
+
+
+def test_text_that_starts_like_zlib_is_text(tmp_path):
+    assert rows(read_events(tmp_path / "a.csv", "x^2,id,term\n4,1,Rash\n")) == [("1", "Rash")]
+
+
+@pytest.mark.parametrize("fault", [TypeError, AttributeError, ImportError])
+@pytest.mark.parametrize(
+    ("kind", "library", "function"),
+    [
+        ("xlsx", fastexcel, "read_excel"),
+        ("xpt", pyreadstat, "read_xport"),
+        ("parquet", pl, "scan_parquet"),
+        ("csv", pl, "scan_csv"),
+    ],
+)
+def test_a_librarys_own_error_is_not_blamed_on_the_file(
+    tmp_path, monkeypatch, fault, kind, library, function
+):
+    def fail(*_, **__):
+        raise fault("unexpected keyword argument")
+
+    file = written(tmp_path, kind)
+    monkeypatch.setattr(library, function, fail)
+    with pytest.raises(PairwatchError, match=f"software.*{fault.__name__}.*upgrade") as caught:
+        read_events(file)
+    assert caught.value.exit_status == 1 and "damaged" not in str(caught.value)
+
+
+def test_a_library_that_cannot_be_imported_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastexcel", None)
+    with pytest.raises(PairwatchError, match="software") as caught:
+        read_events(written(tmp_path, "xlsx"))
+    assert "fastexcel" in caught.value.detail
+
+
 def test_json_lines_whose_keys_and_types_vary(tmp_path):
     part = read_events(
         tmp_path / "a.jsonl",
@@ -215,6 +320,7 @@ def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch, limit, content):
         read_events(tmp_path / "a.csv", content)
 
 
+@pytest.mark.slow
 def test_one_far_cell_is_refused_before_the_sheet_is_laid_out(tmp_path):
     def sheet_with(far):
         def fill(sheet, book):
