@@ -15,6 +15,7 @@ from pipelines.cohort.cases import Cases, Matches
 from pipelines.cohort.cohort import Cohort, EffectCounts, Ints, Quality
 from pipelines.cohort.daily_totals import Totals
 from pipelines.cohort.delays import delays_show, late_doses, late_reports, onsets_after_reports
+from pipelines.cohort.describing import gather_traits
 from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.errors import check_denominator, refuse_copies
 from pipelines.cohort.exposures import Exposures
@@ -127,7 +128,7 @@ class _Assembly:
         if plan.basis == "exposed" and any(e.window_days for e in plan.watched.values()):
             self._later_doses = index.later_doses(subjects)
 
-        if not (self._ordered or self._by_column):
+        if not (self._ordered or self._by_column or self._keys.describe):
             return doses, links, *by_day(doses, len(strata.values), links.subjects)
         hashes = None
         if self._ordered and self._keys.ties == "shuffled" and subjects.has("id"):
@@ -181,12 +182,15 @@ class _Assembly:
             unknown=cases.unknown,
             counts_only=frozenset(self._by_column if self._subjects.has("count") else ()),
         )
+        counted = {}
         if any(effect.against != "rate" for effect in plan.watched.values()):
             counted = count_baselines(plan, cohort, self.exposures, day_number(self._as_of))
             cohort = replace(cohort, baselines={name: c.counts for name, c in counted.items()})
-            for name, own in counted.items():
-                cases.counts[name] = replace(cases.counts[name], baseline=own.coverage)
-                cases.notices += own.notices
+        for name, own in counted.items():
+            cases.counts[name] = replace(cases.counts[name], baseline=own.coverage)
+            cases.notices += own.notices
+        if self._keys.describe:
+            cohort = replace(cohort, traits=gather_traits(plan, cohort, self.exposures, counted))
         return cohort, self._quality()
 
     def _quality(self) -> Quality:

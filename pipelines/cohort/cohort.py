@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipelines.cohort.baselines.counts import BaselineCounts, Coverage
+from pipelines.cohort.traits import Traits
 from pipelines.ingest.parts import ConditionCount, InputFile, Role
 from pipelines.warnings import Notice
 
@@ -34,6 +35,8 @@ class Cohort:
     """Effects given as daily counts: their cases have a day, but joint counts are unknown."""
     baselines: Mapping[str, BaselineCounts] = field(default_factory=dict)
     """For each effect that is not compared with a fixed rate, what its days are made from."""
+    traits: Traits | None = None
+    """What `describe` asks for."""
 
     @property
     def size(self) -> int:

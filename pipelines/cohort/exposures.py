@@ -44,9 +44,9 @@ class Exposures(Doses):
     background: LineList | None
     strata: Strata
     positions: Keys
-    """Its position in the cohort; 0 for a control or a row of totals.
+    """Its position in the cohort. A control or a row of totals has 0.
 
-    Where every pair is lasting, a subject that has no event may also have 0.
+    So may a subject with no event, unless the paper's test, `column` or `describe` needs it.
     """
     onsets: Mapping[str, Onsets]
     """For each watched effect that is found in [events]."""

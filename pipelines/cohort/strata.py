@@ -71,7 +71,7 @@ def _strata_of(table: LineList, chosen: Mask) -> Strata:
                 f"reads '{BLANK}'. Change that value, or the `strata` columns.",
                 detail=f"The name is {_label(values)!r}.",
             )
-    ordered = tuple(named[label] for label in sorted(named, key=_natural))
+    ordered = tuple(named[label] for label in sorted(named, key=natural))
     return Strata(ordered, _numbers(ordered, spellings)[index])
 
 
@@ -93,5 +93,5 @@ def _label(values: tuple[str, ...]) -> str:
     return " / ".join(value or BLANK for value in values)
 
 
-def _natural(label: str) -> tuple[str, str]:
+def natural(label: str) -> tuple[str, str]:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), label), label
