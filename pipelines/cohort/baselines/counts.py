@@ -22,6 +22,14 @@ def slots(places: NDArray[np.integer[Any]], days: NDArray[np.integer[Any]] | int
     return np.asarray((places.astype(np.int64) << _DAY_BITS) + days + _DAY_ZERO)
 
 
+def places_of(at: Ints) -> Ints:
+    return at >> _DAY_BITS
+
+
+def dates_of(at: Ints) -> Ints:
+    return (at & (1 << _DAY_BITS) - 1) - _DAY_ZERO
+
+
 class Daily(NamedTuple):
     """A count for each place and date that has one, in that order."""
 
@@ -30,11 +38,11 @@ class Daily(NamedTuple):
 
     @property
     def places(self) -> Ints:
-        return self.slots >> _DAY_BITS
+        return places_of(self.slots)
 
     @property
     def dates(self) -> Ints:
-        return (self.slots & (1 << _DAY_BITS) - 1) - _DAY_ZERO
+        return dates_of(self.slots)
 
 
 @dataclass(frozen=True)
@@ -146,6 +154,9 @@ class Matching:
     """Those that hold anyone exposed, in order."""
     partners: Ints
     """For each of these, the place of its controls."""
+
+    def partner_of(self, places: Ints) -> Ints:
+        return self.partners[np.searchsorted(self.places, places)]
 
 
 @dataclass(frozen=True)

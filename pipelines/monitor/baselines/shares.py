@@ -1,0 +1,51 @@
+"""Days on which each case, of whichever side, is a trial: did it fall on the exposed side?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipelines.cohort.baselines.counts import Daily, dates_of, places_of
+from pipelines.cohort.cohort import Ints
+from pipelines.cohort.sorting import distinct, find
+from pipelines.monitor.baselines.day_table import DayTable, Trials
+from sequential_core.binomial import Floats
+
+
+class Sides(NamedTuple):
+    """The cases of both sides, in each slot where either has one."""
+
+    slots: Ints
+    cases: Ints
+    control_cases: Ints
+
+    @classmethod
+    def of(cls, own: Daily, theirs: Daily) -> "Sides":
+        at = distinct(np.append(own.slots, theirs.slots))
+        counts = np.zeros((2, len(at)), np.int64)
+        for side, cases in zip(counts, (own, theirs), strict=True):
+            side[np.searchsorted(at, cases.slots)] = cases.counts
+        return cls(at, *counts)
+
+
+def exposed_share(exposed: Ints | int, controls: Ints | int, acceptable_ratio: float) -> Floats:
+    """The chance that a case falls on the exposed side, from the size of each."""
+    weight = np.multiply(exposed, acceptable_ratio)
+    return np.asarray(weight / (weight + controls))
+
+
+def share_table(dosed: Daily, sides: Sides, shares: Floats, strata: int, settled: int) -> DayTable:
+    """Here `sides` is by stratum and date, and may hold a slot many times, in any order."""
+    added = distinct(sides.slots[~find(dosed.slots, sides.slots)[1]])
+    before = np.searchsorted(dosed.slots, added)
+    at = np.insert(dosed.slots, before, added)
+    rows = np.searchsorted(at, sides.slots)
+    return DayTable(
+        lengths=np.bincount(places_of(at), minlength=strata),
+        dates=dates_of(at),
+        subjects=np.insert(dosed.counts, before, 0),
+        cases=np.bincount(rows, sides.cases, len(at)).astype(np.int64),
+        expected=Trials(
+            sides.cases + sides.control_cases, np.broadcast_to(shares, len(rows)), rows
+        ),
+        settled_through=settled,
+    )
