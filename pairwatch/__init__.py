@@ -12,9 +12,11 @@ from pairwatch._packages import hiding_paths, load_apart, refuse_hidden
 
 if TYPE_CHECKING:
     from pipelines.api import Analysis, RunSummary, analyse, run
+    from pipelines.case_listing import cases
     from pipelines.errors import InputError, PairwatchError
     from pipelines.flows import surveillance
     from pipelines.planfile import load_plan
+    from pipelines.reviews import alerts, review
 
 # This also turns Prefect's analytics off, which must happen before Prefect is imported.
 __version__: str = load_apart("__init__.py").__version__
@@ -25,8 +27,11 @@ __all__ = [
     "PairwatchError",
     "RunSummary",
     "__version__",
+    "alerts",
     "analyse",
+    "cases",
     "load_plan",
+    "review",
     "run",
     "surveillance",
 ]
@@ -34,7 +39,10 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "PairwatchError": "errors",
+    "alerts": "reviews",
+    "cases": "case_listing",
     "load_plan": "planfile",
+    "review": "reviews",
     "surveillance": "flows",
 }
 

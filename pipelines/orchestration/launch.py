@@ -34,7 +34,7 @@ def conduct_as_flow(
     if dask_address:
         require_dask()
     context = RunContext(run=run)
-    with _quiet_libraries(), exiting_on_sigterm(), _server() as url, using_context(context):
+    with prefect_server() as url, using_context(context):
         try:
             flow(
                 plan_path.absolute(),
@@ -67,13 +67,15 @@ def exiting_on_sigterm() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _server() -> Iterator[str]:
-    if url := configured_url():
-        with configured_server(url, _REMEDY):
-            yield url
-    else:
-        with local_server("temporary") as server:
-            yield server.url
+def prefect_server() -> Iterator[str]:
+    """The URL of the configured server, or of a temporary one that the runs inside all share."""
+    with _quiet_libraries(), exiting_on_sigterm():
+        if url := configured_url():
+            with configured_server(url, _REMEDY):
+                yield url
+        else:
+            with local_server("temporary") as server:
+                yield server.url
 
 
 @contextlib.contextmanager
