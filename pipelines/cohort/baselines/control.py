@@ -29,7 +29,7 @@ from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.sorting import Keys, Mask, distinct, find
-from pipelines.cohort.strata import _natural
+from pipelines.cohort.strata import natural
 from pipelines.errors import InputError
 from pipelines.ingest.cells.text import match_key
 from schemas.effects import Effect
@@ -53,7 +53,7 @@ class _Spellings:
     def levels(self, texts: pl.Series) -> Ints:
         keys = [None if text is None else match_key(text) for text in texts]
         names = dict(zip(reversed(keys), texts.reverse(), strict=True))
-        order = sorted(names, key=lambda key: _natural(key or ""))
+        order = sorted(names, key=lambda key: natural(key or ""))
         self.names = [names[key] for key in order]
         number = {key: i for i, key in enumerate(order)}
         return np.array([number[key] for key in keys], np.int64)
