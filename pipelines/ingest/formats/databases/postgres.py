@@ -41,7 +41,8 @@ def snapshot(address: Address) -> Iterator[Callable[[str], Answer]]:
     dialect = create_engine(address.url, poolclass=NullPool).dialect
     options = _OPTIONS | ({} if "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": "10"})
     given: dict[str, Any] = options | dict(dialect.create_connect_args(address.url)[1])
-    connection = psycopg.connect(**given | {"client_encoding": "utf8"}, autocommit=True)
+    given.update(client_encoding="utf8", autocommit=True)
+    connection = psycopg.connect(**given)
     with contextlib.closing(connection):
         connection.execute(_BEGIN)
         yield lambda query: _answer(connection, query)
