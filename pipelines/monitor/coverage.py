@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints
+from pipelines.monitor.designs import by_rule
 from pipelines.monitor.lasting_pair import Design
 from pipelines.monitor.streams import PairStreams, pair_all
+from pipelines.monitor.ties import tie_notices
 from pipelines.warnings import Notice
 from schemas.plan import Pair, Plan
 from sequential_core import PairDesign
@@ -40,7 +42,15 @@ def monitor_notices(
 ) -> tuple[Notice, ...]:
     """All the monitor's warnings. None of them needs a test to be run."""
     streams = pair_all(plan, designs, cohort) if streams is None else streams
-    return (*coverage_notices(plan, designs, cohort, streams), *plan_notices(plan, designs))
+    horizons = {
+        name: min(design.x.boundary.horizon, design.y.boundary.horizon)
+        for name, design in by_rule(designs)[0].items()
+    }
+    return (
+        *coverage_notices(plan, designs, cohort, streams),
+        *tie_notices(plan, horizons, cohort),
+        *plan_notices(plan, designs),
+    )
 
 
 def plan_notices(plan: Plan, designs: Mapping[str, Design]) -> Iterator[Notice]:

@@ -52,7 +52,7 @@ def _add_pair(
     names = [effect.name for effect in sides]
     # Only a flat rate has every effect count the same subjects on the same days.
     comparable = len(sides) == 2 and all(effect.against == "rate" for effect in sides)
-    linked = not any(_counts_only(plan, name) for name in names)
+    linked = cohort.counts_only.isdisjoint(names)
     described = np.zeros(len(cohort.strata), bool)
 
     for effect, watched in sides.items():
@@ -79,11 +79,6 @@ def _add_pair(
 
 def _crossed(watched: WatchedDays) -> Ints:
     return watched.alerts["crossed_on"].astype(np.int64)
-
-
-def _counts_only(plan: Plan, name: str) -> bool:
-    """Whether the effect is a daily count, so that nobody knows who its cases were."""
-    return bool(plan.subjects and plan.subjects.count and plan.effects[name].column)
 
 
 def _add_estimates(

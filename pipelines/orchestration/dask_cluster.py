@@ -67,6 +67,11 @@ class Cluster:
 
     def ingest(self, run: Run) -> list[Loaded]:
         sources = find_sources(run.plan)
+        # A database's address may hold a password, which must reach neither a job nor a worker.
+        staged = self._stage([source for source in sources if not source.database])
+        return [load_source(source, None) if source.database else next(staged) for source in sources]
+
+    def _stage(self, sources: Sequence[Source]) -> Iterator[Loaded]:
         stamps = [dask_jobs.stamp(source.files) for source in sources]
         weights = [
             1 + sum(size for size, _ in stamp) * (_SLOW_COST if source.slow else 1)
@@ -77,13 +82,11 @@ class Cluster:
         work = [
             functools.partial(dask_jobs.stage, batch, self._cache, scratch) for batch in batches
         ]
-        loads = []
         for batch, staged in zip(
             batches, self._spread("stage", "Reading files", work), strict=True
         ):
             for index, (source, _) in enumerate(batch):
-                loads.append(self._load(source, staged[index] if staged else None))
-        return loads
+                yield self._load(source, staged[index] if staged else None)
 
     def test(self, run: Run, cohort: Cohort, streams: Mapping[str, PairStreams]) -> Findings:
         plan, cohort_file = run.plan, self._scratch / "cohort"

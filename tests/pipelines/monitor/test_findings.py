@@ -160,3 +160,43 @@ def test_alert_ids_are_those_that_ledgers_hold():
 def test_a_pair_listed_both_ways_round_is_warned_of():
     pairs = [{"x": x, "y": y} | limits(9, 1, 1) for x, y in (("fever", "rash"), ("rash", "fever"))]
     assert warned(analyse(daily(2), "id | term", pairs=pairs), "also listed as rash+fever")
+
+
+@pytest.mark.parametrize("cycles", [3, "unlimited"])
+@pytest.mark.parametrize(("unacceptable", "gap"), [(0.6, True), (0.305, False)])
+def test_what_a_shorter_test_skips_is_a_gap_under_any_cycles(cycles, unacceptable, gap):
+    rates = {"fever": RATES, "rash": RATES | {"unacceptable": unacceptable}}
+    keys = plan(**rates, pair={"limits": None, "cycles": cycles}, subjects={"date": None})
+    keys["effects"] = {name: {"column": name} | own for name, own in rates.items()}
+    del keys["events"]
+    subjects = pl.DataFrame({"id": range(100), "fever": False, "rash": False})
+    found = pairwatch.analyse(keys, subjects)
+    skipped = 100 - found.status.filter(effect="rash")["subjects"].sum()
+    gaps = [notice.text for notice in found.notices if notice.code == "shorter-test-ended"]
+    assert skipped and len(gaps) == gap
+    assert all(f"{skipped} later subjects" in text and '"lasting"' in text for text in gaps)
+
+
+def test_a_running_estimate_rests_on_the_subjects_whose_windows_have_run_out():
+    found = analyse(
+        "id | date | arm | rash\n"
+        + "\n".join(
+            f"{arm}{day} | 2025-01-{day:02d} | {arm} | {'' if day == 2 else 'no'}"
+            for arm, days in (("a", range(1, 10)), ("b", range(3, 10)), ("c", range(7, 10)))
+            for day in days
+        ),
+        "id | term | onset \n a1 | Fever | 2025-01-01 \n a6 | Fever | 2025-01-06",
+        "2025-01-09",
+        subjects={"strata": ["arm"]},
+        events={"onset": "onset"},
+        fever={"window_days": [0, 2]},
+        rash={"terms": [], "column": "rash"},
+        lag_days=1,
+    )
+    assert found.estimates["stratum", "effect", "subjects", "cases"].rows() == [
+        ("a", "fever", 4, 1),
+        ("a", "rash", 6, 0),
+        ("b", "fever", 3, 0),
+        ("b", "rash", 5, 0),
+        ("c", "rash", 1, 0),
+    ]

@@ -1,9 +1,12 @@
 """A real cluster of two worker processes on loopback."""
 
+import csv
 import gzip
 import os
 import signal
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import psutil
@@ -22,6 +25,7 @@ from tests.pipelines.orchestration.runs import (
 )
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 def local_cluster(workers):
@@ -52,7 +56,7 @@ def address(cluster, client):
 
 @pytest.fixture
 def plan(plan):
-    """The demo with a file for each day, some of a slow kind, a bad row and more pairs."""
+    """The demo with a file for each day, some of a slow kind, a bad row, and pairs of both rules."""
     header, *rows = (plan.parent / "doses.csv").read_text().splitlines()
     rows.append("SIM-09999,never")
     (plan.parent / "doses").mkdir()
@@ -62,6 +66,8 @@ def plan(plan):
         (plan.parent / "doses" / name).write_bytes(content)
     pairs = [("fever", "rash"), ("myalgia", "dizziness"), ("dizziness", "fever")]
     more = "".join(f'[[pairs]]\nx = "{x}"\ny = "{y}"\ncycles = "unlimited"\n' for x, y in pairs)
+    more += '[[pairs]]\nx = "fever"\nrule = "lasting"\n'
+    more += '[[pairs]]\nx = "myalgia"\ny = "fever"\nrule = "lasting"\n'
     plan.write_text(plan.read_text().replace('"doses.csv"', '"doses/*"') + more)
     return plan
 
@@ -117,6 +123,24 @@ def test_outputs_and_cache_equal_a_local_runs(address, plan, workers_only, clien
         )
 
     until(lambda: done("stage") > 1 and done("monitor") > 1)
+
+
+def test_a_database_is_read_by_the_flow_and_its_address_reaches_no_job(address, plan, monkeypatch):
+    with (plan.parent / "events.csv").open() as file, closing(sqlite3.connect("secret.db")) as base:
+        header, *rows = csv.reader(file)
+        base.execute(f"create table events ({', '.join(header)})")
+        base.executemany("insert into events values (?, ?, ?, ?, ?, ?)", rows)
+        base.commit()
+    monkeypatch.setenv("EVENTS_URL", f"sqlite:///{Path('secret.db').absolute()}")
+    query = 'database_env = "EVENTS_URL"\nquery = "select * from events"'
+    plan.write_text(plan.read_text().replace('path = "events.csv"', query))
+    jobs, save = [], dask_jobs.save
+    monkeypatch.setattr(
+        dask_jobs, "save", lambda path, job: (save(path, job), jobs.append(path.read_bytes()))
+    )
+    assert pairwatch("run", plan, "--out", "spread", "--dask", address) == 0
+    assert jobs and not any(b"secret.db" in job for job in jobs)
+    assert_as_local(plan)
 
 
 @pytest.mark.parametrize("during", ["load_source", "monitor_pairs"])

@@ -1,0 +1,69 @@
+"""What the ledger holds a pair to."""
+
+import copy
+
+import pytest
+
+from pipelines.monitor.definitions import define_pair
+from pipelines.monitor.designs import design_plan
+from pipelines.planfile import parse_plan
+
+RATES = {"acceptable": 0.1, "unacceptable": 0.2}
+RATIO = {"terms": ["A"], "window_days": [0, 7], "unacceptable_ratio": 2}
+PLAN = {
+    "name": "defined",
+    "subjects": {"path": "s.csv", "id": "id", "date": "date"},
+    "events": {"path": "e.csv", "id": "id", "term": "term"},
+    "control": {"where": {"arm": "placebo"}},
+    "background": {"path": "b.csv", "rate": "rate", "per": "1000 person-years"},
+    "effects": {
+        "a": {"terms": ["A"]} | RATES,
+        "b": {"where": {"serious": "yes"}} | RATES,
+        "controlled": RATIO | {"against": "control"},
+        "known": RATIO | {"against": "background"},
+        "own": RATIO | {"against": "self", "control_days": [8, 30]},
+    },
+    "pairs": [{"x": "a", "y": "b"}]
+    + [{"x": name, "rule": "lasting"} for name in ("b", "controlled", "known", "own")],
+}
+ALL = {"a+b", "b", "controlled", "known", "own"}
+
+
+def definitions(keys):
+    plan = parse_plan(keys)
+    designs = design_plan(plan)
+    return {pair.name: define_pair(plan, pair, designs[pair.name]) for pair in plan.pairs}
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "pairs"),
+    [
+        ("subjects", {"doses": "each"}, ALL),
+        ("subjects", {"until": "last_seen"}, ALL),
+        ("subjects", {"where": {"age": {"min": 65}}}, ALL),
+        ("subjects", {"ties": "shuffled"}, {"a+b"}),
+        ("subjects", {"lag_days": 3, "describe": ["lot"], "hide_below": 5}, set()),
+        ("subjects", {"path": [], "database": "sqlite:///s.db", "query": "select 1"}, set()),
+        ("events", {"report_id": "report"}, ALL),
+        ("events", {"onset_day": "day"}, ALL),
+        ("events", {"study_day": "day"}, ALL),
+        ("control", {"where": {"arm": "other"}}, ALL),
+        ("control", {"where": {"ARM": ["Placebo"]}}, set()),
+        ("control", {"match": ["site"]}, {"controlled"}),
+        ("background", {"per": "100 person-years"}, {"known"}),
+        ("background", {"per": "1,000 person years", "path": "moved.csv"}, set()),
+        ("background", {"match": {"band": "age"}}, {"known"}),
+        ("effects.b", {"where": {"serious": {"not": "no"}}}, {"a+b", "b"}),
+        ("effects.own", {"against": "control"}, {"own"}),
+        ("effects.own", {"control_days": [9, 30]}, {"own"}),
+        ("effects.own", {"acceptable_ratio": 1.5}, {"own"}),
+        ("effects.own", {"unacceptable_ratio": 3}, {"own"}),
+    ],
+)
+def test_a_key_changes_just_the_pairs_that_it_bears_on(table, change, pairs):
+    changed = keys = copy.deepcopy(PLAN)
+    for name in table.split("."):
+        keys = keys[name]
+    keys.update(change)
+    before, after = definitions(PLAN), definitions(changed)
+    assert {name for name in before if before[name] != after[name]} == pairs
