@@ -30,12 +30,25 @@ from schemas.plan import Plan
 from schemas.sources import Subjects
 
 Frame = pl.DataFrame | pl.LazyFrame | pd.DataFrame
-_TABLES = ("alerts", "status", "estimates", "rejected")
+_TABLES = ("alerts", "status", "estimates", "rejected", "descriptions")
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The tables of `analyse`: pandas frames if it was given one, and polars frames otherwise."""
+    """The tables of `analyse`: pandas frames if it was given one, and polars frames otherwise.
+
+    Attributes:
+        alerts: As alerts.csv, without `revision`, `retired` and `review`, which need a ledger.
+        status: As status.csv: where each effect stands in each pair, stratum and cycle.
+        estimates: As estimates.csv.
+        rejected: As rejected.csv. It alone can hold a subject's id.
+        rows: What became of the rows that were read, as under `rows` in run.json.
+        false_alert_bound: The most that the chance of any false alert can be, over the whole
+            plan; None if an acceptable rate is missing.
+        warnings: Each warning as text, with what is not being watched first.
+        notices: The same warnings, each with its `code` and `kind`.
+        descriptions: As descriptions.csv; empty unless [subjects] has `describe`.
+    """
 
     alerts: Any
     status: Any
@@ -45,6 +58,7 @@ class Analysis:
     false_alert_bound: float | None
     warnings: tuple[str, ...]
     notices: tuple[Notice, ...] = ()
+    descriptions: Any = None
 
     def to_pandas(self) -> "Analysis":
         """The same analysis with pandas frames."""
@@ -55,7 +69,17 @@ class Analysis:
 
 @dataclass(frozen=True)
 class RunSummary:
-    """What `run` and the flow return: counts and paths, and never a row of data."""
+    """What `run` and the flow return: counts and paths, and never a row of data.
+
+    Attributes:
+        run_id: As in run.json and the ledger.
+        out: The output folder.
+        alerts: How many alerts stand now.
+        raised: How many were raised since the last finished run.
+        revised: How many were revised since then.
+        withdrawn: How many were withdrawn since then.
+        warnings: Each warning as text, with what is not being watched first.
+    """
 
     run_id: str
     out: Path
@@ -94,8 +118,18 @@ def analyse(
 ) -> Analysis:
     """Work out a plan's findings, and write nothing.
 
-    `plan` is a path, a loaded plan, or a mapping shaped like the TOML file. A frame takes the
-    place of its table's `path`. Raises InputError for a bad plan or bad data.
+    Args:
+        plan: A path, a loaded plan, or a mapping shaped like the TOML file.
+        subjects: A pandas or polars frame, in place of the `path` of [subjects].
+        events: The same for [events].
+        as_of: A date or its ISO text; by default today. Only what was known then counts.
+
+    Returns:
+        The tables that a run would publish, and its warnings.
+
+    Raises:
+        InputError: For a bad plan or bad data, with the remedy.
+        PairwatchError: For a failure that is not the input's, such as a lost database.
     """
     if not isinstance(plan, Plan):
         plan = parse_plan(plan) if isinstance(plan, Mapping) else load_plan(plan)
@@ -128,6 +162,7 @@ def analyse(
         false_alert_bound=findings.false_alert_bound,
         warnings=tuple(notice.text for notice in notices),
         notices=notices,
+        descriptions=findings.descriptions,
     )
     wants_pandas = any(isinstance(frame, pd.DataFrame) for frame in given.values())
     return analysis.to_pandas() if wants_pandas else analysis
@@ -142,6 +177,24 @@ def run(
     dry_run: bool = False,
     accept_drop: bool = False,
 ) -> RunSummary:
-    """Do what `pairwatch run --no-prefect` does."""
+    """Do what `pairwatch run --no-prefect` does: test, record, deliver and publish.
+
+    Args:
+        plan: The path of the plan.
+        out: The output folder; by default pairwatch-out/NAME.
+        as_of: A date or its ISO text; by default today. Only what was known then counts.
+        ledger: A database URL or a SQLite file; by default PAIRWATCH_LEDGER, or else
+            ledger.sqlite in the output folder.
+        dry_run: Work out the changes, but write and send nothing.
+        accept_drop: Go on although the input has shrunk since the last run.
+
+    Returns:
+        The counts of alerts and of their changes, and the warnings.
+
+    Raises:
+        InputError: For a bad plan or bad data, or a run that the ledger refuses. Nothing is
+            recorded, and the outputs stay as they were.
+        PairwatchError: For a failure that is not the input's, such as a lost database.
+    """
     prepared = steps.prepare(plan, out, as_date(as_of), ledger, dry_run, accept_drop)
     return summarise(prepared, steps.Conductor().conduct(prepared))

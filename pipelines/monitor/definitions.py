@@ -1,9 +1,11 @@
 """A pair's definition: all that chooses its subjects, its cases and its thresholds."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from pipelines.cohort.cohort import Cohort
 from pipelines.ingest.cells import yes_no
+from pipelines.monitor.baselines import background
 from pipelines.monitor.lasting_pair import Design
 from schemas.baselines import Control
 from schemas.conditions import canonical
@@ -12,6 +14,21 @@ from schemas.plan import Pair, Plan
 from schemas.sources import Source
 from schemas.text import fold
 from sequential_core import PairDesign
+
+
+def define_pairs(
+    plan: Plan, designs: Mapping[str, Design], cohort: Cohort
+) -> dict[str, dict[str, Any]]:
+    """Each pair's definition, with the background rates, which are data and not plan keys."""
+    return {
+        pair.name: define_pair(plan, pair, designs[pair.name])
+        | {
+            f"effects.{name}.background rates": background.rates(plan, name, cohort)
+            for name in pair.effects
+            if plan.effects[name].against == "background"
+        }
+        for pair in plan.pairs
+    }
 
 
 def define_pair(plan: Plan, pair: Pair, design: Design) -> dict[str, Any]:

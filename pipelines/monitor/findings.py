@@ -11,6 +11,7 @@ from pipelines.cohort.cohort import Cohort
 from pipelines.monitor.baselines import cell_table, day_table
 from pipelines.monitor.baselines.day_table import DayTable
 from pipelines.monitor.coverage import false_alert_bound, monitor_notices
+from pipelines.monitor.descriptions import describe_alerts
 from pipelines.monitor.designs import by_rule
 from pipelines.monitor.lasting_effect import evidence_by_day
 from pipelines.monitor.lasting_pair import Design, LastingPair
@@ -40,6 +41,7 @@ class Findings:
     """The columns of alerts.csv but those that are the ledger's to give."""
     status: pl.DataFrame
     estimates: pl.DataFrame
+    descriptions: pl.DataFrame
     false_alert_bound: float | None
     """At most this chance of any false alert in the cycles allowed (if unlimited: begun)."""
     notices: tuple[Notice, ...]
@@ -123,6 +125,7 @@ def conclude(
         alerts=tables.alerts,
         status=tables.status,
         estimates=tables.estimates,
+        descriptions=describe_alerts(plan, cohort, streams, tables.alerts),
         false_alert_bound=false_alert_bound(plan, designs, cohort, streams),
         notices=monitor_notices(plan, designs, cohort, streams),
     )

@@ -69,7 +69,9 @@ class Cluster:
         sources = find_sources(run.plan)
         # A database's address may hold a password, which must reach neither a job nor a worker.
         staged = self._stage([source for source in sources if not source.database])
-        return [load_source(source, None) if source.database else next(staged) for source in sources]
+        return [
+            load_source(source, None) if source.database else next(staged) for source in sources
+        ]
 
     def _stage(self, sources: Sequence[Source]) -> Iterator[Loaded]:
         stamps = [dask_jobs.stamp(source.files) for source in sources]

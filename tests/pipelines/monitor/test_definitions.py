@@ -4,9 +4,12 @@ import copy
 
 import pytest
 
+import pairwatch
 from pipelines.monitor.definitions import define_pair
 from pipelines.monitor.designs import design_plan
 from pipelines.planfile import parse_plan
+from tests.campaigns import frame
+from tests.pipelines.monitor.files import write_plan
 
 RATES = {"acceptable": 0.1, "unacceptable": 0.2}
 RATIO = {"terms": ["A"], "window_days": [0, 7], "unacceptable_ratio": 2}
@@ -67,3 +70,24 @@ def test_a_key_changes_just_the_pairs_that_it_bears_on(table, change, pairs):
     keys.update(change)
     before, after = definitions(PLAN), definitions(changed)
     assert {name for name in before if before[name] != after[name]} == pairs
+
+
+@pytest.mark.slow
+def test_the_ledger_holds_a_pair_to_its_background_rates_in_any_order(tmp_path):
+    keys = PLAN | {
+        "background": {"path": "b.csv", "rate": "rate", "per": "subjects", "match": {"sex": "sex"}},
+        "effects": {"a": {"terms": ["A"], "against": "background", "unacceptable_ratio": 2}},
+        "pairs": [{"x": "a", "rule": "lasting"}],
+    }
+    del keys["control"]
+    subjects, events = frame("id | date | sex \n 1 | 2025-01-01 | f"), frame("id | term \n 1 | A")
+    plan = write_plan(tmp_path, keys, subjects, events)
+
+    def run(rates):
+        (tmp_path / "b.csv").write_text(f"sex,rate\n{rates}\n")
+        return pairwatch.run(plan, out=tmp_path / "out")
+
+    run("f,0.1\nm,0.2")
+    run("M,0.20\nF,0.1")
+    with pytest.raises(pairwatch.InputError, match="background rates"):
+        run("f,0.1\nm,0.3")
