@@ -83,16 +83,24 @@ class Database:
             self.engine.dispose()
 
 
+def _uri(file: Path) -> str:
+    """A share, or a drive mapped to one, is file://server/..., and SQLite takes no such host."""
+    uri = file.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _sqlite(file: Path) -> sqlite3.Connection:
     # Readers too open with `rw`: only that can roll back the journal that a killed run left.
     # The driver's own transactions are off, as they would leave out CREATE TABLE and SELECT.
     connection = sqlite3.connect(
-        f"{file.as_uri()}?mode=rw", uri=True, timeout=BUSY_SECONDS, isolation_level=None
+        f"{_uri(file)}?mode=rw", uri=True, timeout=BUSY_SECONDS, isolation_level=None
     )
     try:
         connection.execute("PRAGMA foreign_keys = ON")
         # With less, a power cut could undo a commit whose alerts were already sent.
         connection.execute("PRAGMA synchronous = EXTRA")
+        # On macOS a plain fsync leaves the data in the drive's cache. Others ignore this.
+        connection.execute("PRAGMA fullfsync = ON")
     except sqlite3.Error:
         connection.close()
         raise

@@ -11,7 +11,11 @@ import sqlalchemy as sa
 from pipelines.errors import PairwatchError
 from pipelines.ledger import guards, tables
 from pipelines.ledger.changes import as_lines, compare, last_raised, latest_of
+from pipelines.ledger.corrections import correction_notices
+from pipelines.ledger.definitions import check_definitions, check_swaps
+from pipelines.ledger.drops import check_drop
 from pipelines.ledger.history import History, Run, up_to_last_finished
+from pipelines.ledger.late_doses import late_dose_notices
 from pipelines.ledger.pairs import PairState, changed_pairs
 from pipelines.ledger.reviews import with_review
 from pipelines.ledger.snapshot import Recorded, Snapshot
@@ -36,12 +40,14 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
     earlier = [run for run in history.runs if run.run_id != snapshot.run_id]
     written = len(earlier) < len(history.runs)
     last = earlier[-1] if earlier else None
+    done = up_to_last_finished(earlier)
+    reported = sum(run.changes for run in done)
     notices = []
     drop = ""
     if last and not dry_run:
         guards.check_as_of(last, snapshot)
-    guards.check_swaps(history.pairs, snapshot)
-    guards.check_definitions(history.pairs, snapshot)
+    check_swaps(history.pairs, snapshot)
+    check_definitions(history.pairs, snapshot)
     alerts, records = compare(latest_of(history.records), snapshot)
     if last and snapshot.as_of < last.as_of:
         text = (
@@ -49,12 +55,15 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
             "The changes are differences from the ledger as it is now."
         )
         notices.append(Notice("looking-back", "data", text))
-    elif last and (drop := guards.drop_since(last, history.files, snapshot, records)):
-        if not accept_drop:
-            guards.refuse_drop(drop)
-        notices.append(
-            Notice("drop-accepted", "data", f"{drop} The fall was accepted with --accept-drop.")
-        )
+    elif last:
+        if drop := check_drop(history, last, snapshot, records, accept_drop):
+            text = f"{drop} The fall was accepted with --accept-drop."
+            notices.append(Notice("drop-accepted", "data", text))
+        # A killed run published nothing, so its warnings are still owed.
+        told = done[-1] if done else last
+        unreported = len(history.lines) + records.height - reported
+        notices += correction_notices(told, snapshot.feed, unreported)
+        notices += late_dose_notices(told, history.doses.get(told.run_id), snapshot.feed)
 
     pairs = changed_pairs(history.pairs, snapshot)
     if written and (history.runs[-1].run_id != snapshot.run_id or records.height or pairs):
@@ -62,12 +71,11 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
             f"The run {snapshot.run_id} is already in the ledger, with other findings or with "
             "later runs after it. Start a new run."
         )
-    done = up_to_last_finished(earlier)
     every_record = pl.concat([history.records, records])
     recorded = Recorded(
         alerts=with_review(alerts, every_record, history.reviews).select(ALERT_COLUMNS.names()),
         lines=[*history.lines, *as_lines(records)],
-        reported=sum(run.changes for run in done),
+        reported=reported,
         first_run=not done,
         notices=(*_retired({**history.pairs, **pairs}, alerts, done), *notices),
         reviews=history.reviews,

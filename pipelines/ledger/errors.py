@@ -1,7 +1,7 @@
 """Turn what a database driver raises into an error that says whether a retry can help."""
 
 import errno
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from sqlalchemy.exc import DBAPIError
@@ -9,11 +9,18 @@ from sqlalchemy.exc import DBAPIError
 from pipelines.errors import InputError, PairwatchError, TransientError
 from pipelines.ledger.address import Address
 
+SHOWN = 5
+"""How many of a list a message names."""
+
 _SQLITE_PASSING = ("FULL", "IOERR", "BUSY", "LOCKED", "NOMEM", "PROTOCOL", "INTERRUPT")
 _SQLITE_DENIED = ("CANTOPEN", "READONLY", "PERM", "AUTH")
 # SQLSTATE classes: connection, rolled back, out of resources, in use, shut down, I/O, read-only.
 _POSTGRES_PASSING = ("08", "40", "53", "55", "57", "58", "25006", "25P03")
 _POSTGRES_DENIED = ("28", "3D", "3F", "42501", "22P05")
+# Corrupt data or index, a lost table or column, and stored text that is not of its type.
+_POSTGRES_DAMAGED = ("XX001", "XX002", "42P01", "42703", "22P02")
+# SQLite has one code for a lost table or column, and for whatever it has no code for.
+_SQLITE_LOST = ("no such table", "no such column", "has no column named", "malformed JSON")
 # libpq gives no SQLSTATE for a connection that the server turns down.
 _LOGIN_DENIED = (
     "authentication failed",
@@ -28,6 +35,11 @@ _FILE_DENIED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEX
 
 class DamageError(Exception):
     """The ledger's rows contradict each other."""
+
+
+def first_few(items: Sequence[str], separator: str = ", ") -> str:
+    more = [f"and {len(items) - SHOWN:,} more"] if len(items) > SHOWN else []
+    return separator.join([*items[:SHOWN], *more])
 
 
 @contextmanager
@@ -54,12 +66,22 @@ def _of_driver(address: Address, error: DBAPIError) -> PairwatchError:
                 "Check --ledger, or restore the file from a backup."
             )
         passing, denied = code.startswith(_SQLITE_PASSING), code.startswith(_SQLITE_DENIED)
+        damaged = code.startswith("CORRUPT") or any(words in cause for words in _SQLITE_LOST)
     elif code := getattr(error.orig, "sqlstate", None) or "":
         passing, denied = code.startswith(_POSTGRES_PASSING), code.startswith(_POSTGRES_DENIED)
+        damaged = code in _POSTGRES_DAMAGED
     else:
         denied = any(words in str(error.orig) for words in _LOGIN_DENIED)
-        passing = not denied
-    return (_passing if passing else _denied if denied else _damaged)(address, cause)
+        passing, damaged = not denied, False
+    make = _passing if passing else _denied if denied else _damaged if damaged else _unknown
+    return make(address, cause)
+
+
+def _unknown(address: Address, cause: str) -> PairwatchError:
+    return PairwatchError(
+        f"The database of the ledger {address.shown} gave an error that Pairwatch does not know: "
+        f"{cause}. That step was undone. Keep the ledger, put the cause right, and run again."
+    )
 
 
 def _passing(address: Address, cause: str) -> PairwatchError:

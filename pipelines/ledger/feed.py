@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints, Quality
+from pipelines.ingest.presets.left_out import FOLLOW_UPS
 from schemas.plan import Plan
 from schemas.text import fold
 
@@ -32,7 +33,8 @@ class Feed:
 
     subject_rows: int | None = None
     event_rows: int | None = None
-    preset: str | None = None
+    follow_ups: int = 0
+    """Rows of spontaneous reports left out because their first report is not in the files."""
     daily_totals: bool = False
     lag_days: int = 0
     """That of [subjects]."""
@@ -41,10 +43,11 @@ class Feed:
     @staticmethod
     def of(plan: Plan, cohort: Cohort, quality: Quality) -> "Feed":
         read = {role: counts.read for role, counts in quality.rows.items()}
+        reasons = quality.reasons["subjects"]
         return Feed(
             subject_rows=read.get("subjects"),
             event_rows=read.get("events"),
-            preset=plan.preset,
+            follow_ups=sum(reasons.get(("filtered", why), 0) for why in FOLLOW_UPS),
             daily_totals=bool(plan.subjects and plan.subjects.count),
             lag_days=plan.subjects.lag_days if plan.subjects else 0,
             cohort=cohort,

@@ -52,8 +52,9 @@ def status_of(process):
 
 def die_at(point):
     """SIGKILL this process at its point-th step that writes, commits, renames or sends."""
-    import httpx
     import sqlalchemy as sa
+
+    from pipelines.publish import webhook
 
     steps, lock = itertools.count(1), threading.Lock()
 
@@ -77,5 +78,5 @@ def die_at(point):
     sa.event.listen(sa.Engine, "after_cursor_execute", wrote)
     dialect = sa.engine.default.DefaultDialect
     dialect.do_commit = followed_by_step(dialect.do_commit)
-    httpx.Client.send = followed_by_step(httpx.Client.send)
+    webhook._Sender.send = followed_by_step(webhook._Sender.send)
     os.fsync, os.replace = followed_by_step(os.fsync), followed_by_step(os.replace)

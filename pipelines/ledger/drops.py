@@ -1,0 +1,109 @@
+"""Refuse a run whose input looks cut short: lost rows must not withdraw alerts."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from pipelines.cohort.line_list import day_number
+from pipelines.errors import InputError
+from pipelines.ledger.corrections import correction_since
+from pipelines.ledger.errors import first_few
+from pipelines.ledger.feed import RecentDoses
+from pipelines.ledger.history import History, Run
+from pipelines.ledger.snapshot import Snapshot
+
+_MOST_SUBJECTS, _MOST_EVENTS = 0.05, 0.5
+"""The shares that may go in any run."""
+_MOST_SUBJECT_ROWS, _MOST_EVENT_ROWS = 0.01, 0.05
+"""The shares that may go in a run that withdraws an alert."""
+_FEW_ROWS = 5
+"""So many may be retracted from a list of any length."""
+
+
+def check_drop(
+    history: History, last: Run, snapshot: Snapshot, records: pl.DataFrame, accept: bool
+) -> str:
+    """In words, the signs that input was lost since the last run; refused unless accepted."""
+    doses = history.doses.get(last.run_id)
+    signs = _falls(last, doses, snapshot)
+    withdrawn = records.filter(change="withdrawn")
+    if withdrawn.height:
+        signs = signs or _fewer_rows(last, snapshot)
+        signs += _missing(history.files, snapshot)
+        signs += _emptied(withdrawn, snapshot)
+    if not signs:
+        return ""
+    drop = f"Since the run as of {last.as_of}, {' and '.join(signs)}."
+    if accept:
+        return drop
+    causes = [correction_since(last, snapshot.feed)]
+    if snapshot.feed.lag_days > (doses.lag_days if doses else 0):
+        causes.append("`lag_days` in [subjects] has risen, so the newest days now wait.")
+    known = " ".join(filter(None, causes))
+    remedy = (
+        f"{known} If that explains it"
+        if known
+        else "An input may be cut short, missing or blank in a column. Put it right; or, if the "
+        "fall is real"
+    )
+    raise InputError(
+        f"{drop} Nothing was recorded and no alert was withdrawn. {remedy}, run once with "
+        "--accept-drop (accept_drop=True in Python); add --dry-run to see the changes first."
+    )
+
+
+def _fell(what: str, before: int | None, now: int | None, share: float, few: int = 0) -> list[str]:
+    if before is None or now is None or before - now <= max(share * before, few):
+        return []
+    return [f"{what} fell from {before:,} to {now:,} ({1 - now / before:.1%})"]
+
+
+def _falls(last: Run, doses: RecentDoses | None, snapshot: Snapshot) -> list[str]:
+    """Days that wait because `lag_days` was raised are no loss."""
+    subjects, events = last.subjects, last.events
+    if doses and snapshot.feed.lag_days > doses.lag_days:
+        first_waiting = day_number(snapshot.as_of) - snapshot.feed.lag_days + 1
+        subjects -= sum(doses.counts[max(first_waiting - doses.first_day, 0) :])
+        events = events * subjects // last.subjects
+    return [
+        *_fell("subjects", subjects, snapshot.subjects, _MOST_SUBJECTS),
+        *_fell("usable events", events, snapshot.events, _MOST_EVENTS),
+    ]
+
+
+def _fewer_rows(last: Run, snapshot: Snapshot) -> list[str]:
+    """Rows as read, which an amendment leaves in place and a retraction hardly lessens."""
+    feed = snapshot.feed
+    if last.subject_rows is None:
+        subjects = ("subjects", last.subjects, snapshot.subjects)
+        events = ("usable events", last.events, snapshot.events)
+        return _fell(*subjects, _MOST_SUBJECT_ROWS, _FEW_ROWS) + _fell(
+            *events, _MOST_EVENT_ROWS, _FEW_ROWS
+        )
+    few = 0 if feed.daily_totals else _FEW_ROWS
+    return _fell(
+        "the rows of [subjects]", last.subject_rows, feed.subject_rows, _MOST_SUBJECT_ROWS, few
+    ) + _fell("the rows of [events]", last.event_rows, feed.event_rows, _MOST_EVENT_ROWS, _FEW_ROWS)
+
+
+def _missing(files: Sequence[str], snapshot: Snapshot) -> Iterator[str]:
+    missing = sorted(set(files) - set(snapshot.files))
+    # An export may have a new name each night, but among daily drops the old ones should stay.
+    if missing and (len(snapshot.inputs) < len(files) or 3 * len(missing) < len(files)):
+        yield f"input files have gone missing ({first_few(missing)})"
+
+
+def _emptied(withdrawn: pl.DataFrame, snapshot: Snapshot) -> Iterator[str]:
+    """Where a pair is left with under half of the subjects that an alert of it had reached."""
+    reached: dict[tuple[str, str], int] = {}
+    for pair, stratum, cycle, subjects in withdrawn["pair", "stratum", "cycle", "subjects"].rows():
+        position = (cycle - 1) * snapshot.cycle_lengths.get(pair, 0) + subjects
+        reached[pair, stratum] = max(position, reached.get((pair, stratum), 0))
+    emptied = [
+        f"the subjects of {pair}{f' in {stratum}' if stratum else ''} fell to {now:,}, "
+        f"where an alert had reached {before:,}"
+        for (pair, stratum), before in reached.items()
+        if 2 * (now := snapshot.subjects_in(pair, stratum)) < before
+    ]
+    if emptied:
+        yield first_few(emptied, "; ")
