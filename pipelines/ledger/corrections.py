@@ -17,7 +17,7 @@ def correction_since(last: Run, feed: Feed) -> str:
         "Cases now have new places within their day's total, which a corrected total hardly moves"
         if feed.daily_totals
         else "Reports that are in the files only as follow-ups of an earlier quarter or year are "
-        f"now left out ({feed.follow_ups:,} rows), as they lean to the serious"
+        f"now left out, as they lean to the serious; here, {feed.follow_ups:,}"
     )
     return f"Pairwatch was upgraded from {_FIRST_RELEASE}, which made the last run. {change}."
 

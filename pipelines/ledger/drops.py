@@ -40,20 +40,16 @@ def check_drop(
     if snapshot.feed.lag_days > (doses.lag_days if doses else 0):
         causes.append("`lag_days` in [subjects] has risen, so the newest days now wait.")
     known = " ".join(filter(None, causes))
-    remedy = (
-        f"{known} If that explains it"
-        if known
-        else "An input may be cut short, missing or blank in a column. Put it right; or, if the "
-        "fall is real"
-    )
+    other = f"{known} If that does not explain the fall, an" if known else "An"
     raise InputError(
-        f"{drop} Nothing was recorded and no alert was withdrawn. {remedy}, run once with "
+        f"{drop} Nothing was recorded and no alert was withdrawn. {other} input may be cut short, "
+        "missing or blank in a column: put it right. If the fall is real, run once with "
         "--accept-drop (accept_drop=True in Python); add --dry-run to see the changes first."
     )
 
 
-def _fell(what: str, before: int | None, now: int | None, share: float, few: int = 0) -> list[str]:
-    if before is None or now is None or before - now <= max(share * before, few):
+def _fell(what: str, before: int, now: int, share: float, few: int = 0) -> list[str]:
+    if before - now <= max(share * before, few):
         return []
     return [f"{what} fell from {before:,} to {now:,} ({1 - now / before:.1%})"]
 
@@ -75,15 +71,16 @@ def _fewer_rows(last: Run, snapshot: Snapshot) -> list[str]:
     """Rows as read, which an amendment leaves in place and a retraction hardly lessens."""
     feed = snapshot.feed
     if last.subject_rows is None:
+        # The first release stored only what the rows came to.
         subjects = ("subjects", last.subjects, snapshot.subjects)
         events = ("usable events", last.events, snapshot.events)
-        return _fell(*subjects, _MOST_SUBJECT_ROWS, _FEW_ROWS) + _fell(
-            *events, _MOST_EVENT_ROWS, _FEW_ROWS
-        )
-    few = 0 if feed.daily_totals else _FEW_ROWS
-    return _fell(
-        "the rows of [subjects]", last.subject_rows, feed.subject_rows, _MOST_SUBJECT_ROWS, few
-    ) + _fell("the rows of [events]", last.event_rows, feed.event_rows, _MOST_EVENT_ROWS, _FEW_ROWS)
+    else:
+        subjects = ("the rows of [subjects]", last.subject_rows, feed.subject_rows)
+        events = ("the rows of [events]", last.event_rows or 0, feed.event_rows)
+    return [
+        *_fell(*subjects, _MOST_SUBJECT_ROWS, 0 if feed.daily_totals else _FEW_ROWS),
+        *_fell(*events, _MOST_EVENT_ROWS, _FEW_ROWS),
+    ]
 
 
 def _missing(files: Sequence[str], snapshot: Snapshot) -> Iterator[str]:

@@ -31,8 +31,8 @@ class RecentDoses:
 class Feed:
     """How much was read, and of what kind."""
 
-    subject_rows: int | None = None
-    event_rows: int | None = None
+    subject_rows: int = 0
+    event_rows: int = 0
     follow_ups: int = 0
     """Rows of spontaneous reports left out because their first report is not in the files."""
     daily_totals: bool = False
@@ -45,8 +45,8 @@ class Feed:
         read = {role: counts.read for role, counts in quality.rows.items()}
         reasons = quality.reasons["subjects"]
         return Feed(
-            subject_rows=read.get("subjects"),
-            event_rows=read.get("events"),
+            subject_rows=read["subjects"],
+            event_rows=read.get("events", 0),
             follow_ups=sum(reasons.get(("filtered", why), 0) for why in FOLLOW_UPS),
             daily_totals=bool(plan.subjects and plan.subjects.count),
             lag_days=plan.subjects.lag_days if plan.subjects else 0,

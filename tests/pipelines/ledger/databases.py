@@ -25,6 +25,16 @@ def sql(place, statement):
         return [tuple(row) for row in result] if result.returns_rows else None
 
 
+def restore(place, script):
+    """Run a stored dump."""
+    if isinstance(place, Path):
+        place.parent.mkdir(exist_ok=True)
+    with connected(place) as connection:
+        for statement in script.read_text("utf-8").split(";\n")[:-1]:
+            connection.exec_driver_sql(statement)
+    return place
+
+
 def dump(place):
     """Every row of every table."""
     if isinstance(place, Path) and not place.exists():
@@ -55,7 +65,7 @@ def postgres():
     sql(url, f"DROP DATABASE {name} WITH (FORCE)")
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def new_place(request, tmp_path):
     """On PostgreSQL, a test's further ledgers get schemas, which are quicker to make."""
     url = request.getfixturevalue("postgres") if request.param == "postgresql" else None

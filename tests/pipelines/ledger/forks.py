@@ -14,6 +14,7 @@ _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(
     [
         "pytest",
+        "alembic.command",
         "httpx",
         "psycopg",
         "sqlalchemy.dialects.postgresql",
@@ -50,13 +51,16 @@ def status_of(process):
     return status
 
 
-def die_at(point):
-    """SIGKILL this process at its point-th step that writes, commits, renames or sends."""
+def die_at(point, also=()):
+    """SIGKILL this process at its point-th step that writes, commits, renames or sends.
+
+    Statements that start with any of `also` are steps too.
+    """
     import sqlalchemy as sa
 
     from pipelines.publish import webhook
 
-    steps, lock = itertools.count(1), threading.Lock()
+    steps, lock, replace = itertools.count(1), threading.Lock(), os.replace
 
     def step(*_):
         with lock:
@@ -64,13 +68,15 @@ def die_at(point):
                 os.kill(os.getpid(), signal.SIGKILL)
 
     def wrote(connection, cursor, statement, *_):
-        if statement.lstrip().startswith(("INSERT", "UPDATE", "CREATE VIEW current")):
+        if statement.lstrip().startswith(("INSERT", "UPDATE", "CREATE VIEW current", *also)):
             step()
 
     def followed_by_step(function):
         def wrapped(*arguments, **options):
             result = function(*arguments, **options)
-            step()
+            # Publishing renames each old file to itself first, which changes nothing.
+            if function is not replace or arguments[0] != arguments[1]:
+                step()
             return result
 
         return wrapped

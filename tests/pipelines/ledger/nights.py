@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from pipelines import __version__
 from pipelines.ingest.parts import InputFile
 from pipelines.ledger import Ledger, Snapshot
 from pipelines.publish.alert_log import write_alert_log
@@ -53,7 +54,7 @@ def night(day, *alerts, **settings):
         "plan": plan,
         "run_id": uuid.uuid4().hex,
         "as_of": date(2025, 3, 1) + timedelta(day - 1),
-        "version": "0.1.0",
+        "version": __version__,
         "inputs": [InputFile("doses.csv", f"{day:064x}", 5_000_000_000)],
         "definitions": PAIRS,
         "designs": {name: {"n": 121, "k": [19, 18]} for name in PAIRS},

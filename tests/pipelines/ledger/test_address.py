@@ -1,13 +1,17 @@
 import logging
 import socket
+import sqlite3
 import sys
 import traceback
+from functools import partial
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 
 from pipelines.errors import InputError, PairwatchError, TransientError
 from pipelines.ledger import Ledger
+from tests.pipelines.ledger.databases import sql
 from tests.pipelines.ledger.nights import alert, night, run
 
 PASSWORD = "made-up-password"
@@ -30,6 +34,7 @@ def test_a_path_in_any_form_is_one_ledger(tmp_path, monkeypatch, name):
         assert not run(place, night(1, alert("a"))).changes
 
 
+@pytest.mark.slow
 def test_each_name_for_postgresql_is_one_ledger(postgres):
     assert run(postgres, night(1, alert("a"))).changes
     for scheme in ("postgres", "postgresql+psycopg", "postgresql+psycopg2"):
@@ -77,6 +82,7 @@ def test_a_server_that_is_down_may_come_back(form, caplog):
         ({"query": {"no_such_option": "1"}}, "no_such_option"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_login_is_not_retried(postgres, caplog, wrong, words):
     url = sa.make_url(postgres).set(**wrong).render_as_string(hide_password=False)
     error = failure(url, caplog)
@@ -102,3 +108,38 @@ def test_the_name_that_is_shown_still_tells_schemas_apart():
     assert sa.make_url(shown) == sa.make_url(
         "postgresql://me@127.0.0.1/db?options=-csearch_path=safety"
     )
+
+
+def test_a_ledger_on_a_share_opens(tmp_path, monkeypatch):
+    """Windows names a share file://server/...; here the first folder stands in for the server."""
+    local = Path.as_uri
+    monkeypatch.setattr(Path, "as_uri", lambda path: local(path).replace("file:///", "file://"))
+    assert run(tmp_path / "50% é.db", night(1, alert("a"))).changes
+    assert not run(tmp_path / "50% é.db", night(2, alert("a"))).changes
+
+
+def test_sqlite_is_told_to_flush_the_drive(tmp_path, monkeypatch):
+    connect, flushing = sqlite3.connect, []
+
+    class Watched(sqlite3.Connection):
+        def commit(self):
+            flushing.append(self.execute("PRAGMA fullfsync").fetchone()[0])
+            super().commit()
+
+    monkeypatch.setattr(sqlite3, "connect", partial(connect, factory=Watched))
+    run(tmp_path / "l", night(1, alert("a")))
+    assert set(flushing) == {1}
+
+
+def test_an_unknown_error_of_the_database_is_not_called_damage(place, caplog):
+    run(place, night(1))
+    if isinstance(place, Path):
+        rule = "CREATE TRIGGER t BEFORE INSERT ON runs BEGIN SELECT RAISE(ABORT, 'frozen'); END"
+    else:
+        rule = "ALTER TABLE runs ADD CONSTRAINT frozen CHECK (id < 2)"
+    sql(place, rule)
+    error = failure(place, caplog)
+    assert (type(error), error.exit_status) == (PairwatchError, 1)
+    assert "frozen" in str(error)
+    assert "damaged" not in str(error)
+    assert "backup" not in str(error)

@@ -12,7 +12,7 @@ from pipelines.errors import PairwatchError
 from pipelines.ledger import Ledger
 from schemas.outputs import ALERT_COLUMNS, ALERTS
 from tests.pipelines.ledger.databases import dump, sql
-from tests.pipelines.ledger.nights import DEFINITION, PAIRS, alert, night, run, told
+from tests.pipelines.ledger.nights import DEFINITION, PAIRS, alert, lasting_alert, night, run, told
 
 WITHOUT_ITCH = {"fever+rash": DEFINITION}
 
@@ -62,6 +62,25 @@ def test_what_makes_a_revision(tmp_path, values, revised):
     assert told(recorded.changes) == ([("a", 2, "revised")] if revised else [])
     assert recorded.alerts.row(0, named=True).items() >= values.items()
     assert not run(tmp_path / "l", night(3, alert("a", **values))).changes
+
+
+@pytest.mark.parametrize(
+    ("values", "revised"),
+    [
+        ({"crossed_on": date(2025, 2, 19)}, True),
+        ({"cases": 14}, True),
+        ({"provisional": False}, True),
+        ({"ended_on": date(2025, 2, 28)}, True),
+        ({"subjects": 81, "expected": 4.05, "evidence": 60.1, "rise_expected": 1.6}, False),
+        ({"partner_cases": 5, "both_cases": 2, "stops_pair": False}, False),
+        ({"rise_on": date(2025, 2, 11), "rise_cases": 8, "estimate": 0.2}, False),
+    ],
+)
+def test_only_what_a_reader_would_act_on_revises_a_lasting_alert(tmp_path, values, revised):
+    run(tmp_path / "l", night(1, lasting_alert("a")))
+    recorded = run(tmp_path / "l", night(2, lasting_alert("a", **values)))
+    assert told(recorded.changes) == ([("a", 2, "revised")] if revised else [])
+    assert recorded.alerts.row(0, named=True).items() >= values.items()
 
 
 def test_a_removed_pair_is_retired_and_not_withdrawn(place):

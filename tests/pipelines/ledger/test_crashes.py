@@ -16,6 +16,8 @@ from tests.pipelines.ledger import forks
 from tests.pipelines.ledger.databases import dump, sql
 from tests.pipelines.ledger.nights import alert, night, plan_with, run, told
 
+pytestmark = pytest.mark.slow
+
 NIGHTS = {1: [alert("a"), alert("b")], 2: [alert("a", cases=14), alert("c")]}
 CHANGES = {
     1: [("a", 1, "raised"), ("b", 1, "raised")],

@@ -5,9 +5,9 @@ import pytest
 
 from pipelines.errors import InputError
 from pipelines.ingest.parts import InputFile
-from pipelines.ledger import Ledger
+from pipelines.ledger import Feed, Ledger
 from tests.pipelines.ledger.databases import dump, sql
-from tests.pipelines.ledger.nights import DEFINITION, PAIRS, alert, night, run, told
+from tests.pipelines.ledger.nights import DEFINITION, PAIRS, alert, lasting_alert, night, run, told
 
 
 def refused(place, snapshot, out=None, **options):
@@ -55,11 +55,37 @@ def test_a_pair_may_change_until_it_sees_a_subject(place, empty):
     assert "was 0.1, is now 0.05" in refused(place, night(4))
 
 
-def test_a_key_that_a_release_adds_is_guarded_from_then_on(place):
+def test_a_key_that_the_ledger_lacks_counts_as_not_set(tmp_path):
+    place = tmp_path / "l"
     run(place, night(1))
-    run(place, night(2, definitions=itch(spending="linear")))
+    message = refused(place, night(2, definitions=itch(**{"subjects.doses": "each"})))
+    assert 'subjects.doses was not set, is now "each"' in message
+    assert "new `name`" in message
+    assert "new effect name" not in message
+    run(place, night(2, definitions=itch(spending=None, until="", where={}, days=[])))
+
+
+def test_an_open_key_may_appear_and_is_guarded_from_then_on(tmp_path):
+    place = tmp_path / "l"
+    run(place, night(1))
+    run(place, night(2, definitions=itch(ja="yes"), open_keys=["ja"]))
     run(place, night(3))
-    assert "spending" in refused(place, night(4, definitions=itch(spending="log")))
+    assert "ja was" in refused(place, night(4, definitions=itch(ja="no"), open_keys=["ja"]))
+
+
+def test_of_long_lists_and_tables_only_the_differences_are_shown(tmp_path):
+    terms = [f"term {n}" for n in range(5000)]
+    rates = {f"band {n}": n / 10 for n in range(2000)}
+    run(tmp_path / "l", night(1, definitions=itch(terms=terms, rates=rates)))
+    few = itch(terms=[*terms[1:], "hives"], rates=rates | {"band 7": 0.8})
+    words = 'terms gained "hives" and lost "term 0"; rates.band 7 was 0.7, is now 0.8\n'
+    assert words in refused(tmp_path / "l", night(2, definitions=few))
+    for many in (
+        itch(terms=["hives"], rates=dict.fromkeys(rates, 1)),
+        itch(terms=None, rates=None),
+        itch(**rates),
+    ):
+        assert len(refused(tmp_path / "l", night(2, definitions=many))) < 800
 
 
 def test_many_changed_pairs_make_a_short_message(tmp_path):
@@ -213,3 +239,40 @@ def test_some_other_file_of_that_name_is_not_overwritten(tmp_path, content):
     (tmp_path / "alerts.jsonl").write_bytes(content)
     assert "move the file away" in refused(tmp_path / "l", night(1), tmp_path)
     assert not (tmp_path / "l").exists()
+
+
+@pytest.mark.parametrize(
+    ("before", "allowed", "too_few", "words"),
+    [
+        (Feed(1000, 200), Feed(1000, 190), Feed(1000, 189), "[events] fell from 200 to 189"),
+        (Feed(1000, 20), Feed(1000, 15), Feed(1000, 14), "[events] fell from 20 to 14"),
+        (Feed(1000, 20), Feed(990, 20), Feed(989, 20), "[subjects] fell from 1,000 to 989"),
+        (Feed(60), Feed(60, daily_totals=True), Feed(59, daily_totals=True), "from 60 to 59"),
+    ],
+)
+def test_a_withdrawal_may_come_with_only_a_small_fall_in_rows(
+    tmp_path, before, allowed, too_few, words
+):
+    place = tmp_path / "l"
+    run(place, night(1, alert("a"), feed=before))
+    assert Ledger(place).record(night(2, feed=allowed), dry_run=True).changes
+    assert not Ledger(place).record(night(2, alert("a"), feed=too_few), dry_run=True).notices
+    assert words in refused(place, night(2, feed=too_few))
+    accepted = run(place, night(2, feed=too_few), accept_drop=True)
+    assert told(accepted.changes) == [("a", 2, "withdrawn")]
+
+
+def test_the_guards_take_a_lasting_pair_of_one_effect(tmp_path):
+    def lasting(day, *alerts, subjects=1000):
+        return night(
+            day,
+            *alerts,
+            definitions={"fever": {}},
+            designs={"fever": {"x": {"effect": "fever"}}},
+            cycle_lengths={},
+            subjects_in=lambda pair, stratum: subjects,
+        )
+
+    run(tmp_path / "l", lasting(1, lasting_alert("a", pair="fever", cycle=3)))
+    assert "had reached 80" in refused(tmp_path / "l", lasting(2, subjects=39))
+    assert told(run(tmp_path / "l", lasting(2, subjects=40)).changes) == [("a", 2, "withdrawn")]

@@ -13,6 +13,8 @@ from tests.pipelines.ledger import forks
 from tests.pipelines.ledger.databases import dump, sql
 from tests.pipelines.ledger.nights import alert, night, run, told
 
+pytestmark = pytest.mark.slow
+
 OURS = "FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'pairwatch'"
 
 

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 import sqlalchemy as sa
 
 from pipelines.ledger import Ledger
@@ -27,6 +28,7 @@ def test_every_table_is_documented_and_the_queries_run(place):
             assert all(f"`{column['name']}`" in rows[table] for column in look.get_columns(table))
 
 
+@pytest.mark.slow
 def test_the_documented_receiver_takes_a_real_request_once(tmp_path, receiver):
     names, stored = {}, {}
     exec(*blocks("python", WEBHOOK), names)

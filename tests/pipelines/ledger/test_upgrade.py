@@ -1,3 +1,4 @@
+import itertools
 import shutil
 import subprocess
 import sys
@@ -7,11 +8,13 @@ import pytest
 import sqlalchemy as sa
 from alembic.script import ScriptDirectory
 
+from pipelines import reviews
 from pipelines.errors import InputError
 from pipelines.ledger import Ledger, upgrade
 from pipelines.publish.webhook import deliver
 from tests.conftest import ROOT
-from tests.pipelines.ledger.databases import connected, dump, in_schema, sql
+from tests.pipelines.ledger import forks
+from tests.pipelines.ledger.databases import connected, dump, in_schema, restore, sql
 from tests.pipelines.ledger.nights import DEFINITION, alert, night, plan_with, run, told
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -21,6 +24,11 @@ def prepared(place):
     if isinstance(place, Path):
         place.parent.mkdir()
     return place
+
+
+def of_format_1(place):
+    """The fixture, of made-up alerts, was written by release 0.1.0 and must never be remade."""
+    return restore(place, FORMAT_1 / f"{'sqlite' if isinstance(place, Path) else 'postgresql'}.sql")
 
 
 def structure(place):
@@ -60,6 +68,7 @@ def test_the_known_formats_are_the_migrations():
     assert tuple(step.revision for step in steps) == upgrade.FORMATS[::-1]
 
 
+@pytest.mark.slow
 def test_a_nightly_run_imports_only_what_it_needs(tmp_path):
     script = """
 import sys
@@ -111,6 +120,7 @@ def test_another_programs_database_is_left_alone(place, table):
     assert dump(place) == {table: []}
 
 
+@pytest.mark.slow
 def test_a_ledger_may_have_a_schema_in_a_shared_database(postgres):
     sql(postgres, "CREATE TABLE runs (id INTEGER)")
     sql(postgres, "CREATE SCHEMA safety")
@@ -147,12 +157,9 @@ def test_a_damaged_file_is_refused_and_kept(tmp_path, spoil):
     assert place.read_bytes() == spoilt
 
 
+@pytest.mark.slow
 def test_a_ledger_of_format_1_carries_on(place, tmp_path, receiver):
-    """The fixture, of made-up alerts, was written by release 0.1.0 and must never be remade."""
-    kind = "sqlite" if isinstance(place, Path) else "postgresql"
-    with connected(prepared(place)) as connection:
-        for statement in (FORMAT_1 / f"{kind}.sql").read_text("utf-8").split(";\n")[:-1]:
-            connection.exec_driver_sql(statement)
+    of_format_1(place)
     log = Path(shutil.copy(FORMAT_1 / "alerts.jsonl", tmp_path))
     old = log.read_bytes()
     pairs = {"fever+rash": DEFINITION}
@@ -168,3 +175,62 @@ def test_a_ledger_of_format_1_carries_on(place, tmp_path, receiver):
     assert deliver(Ledger(place), plan_with()) == []
     assert told(receiver.once_each()) == [("a", 2, "revised"), *unreported]
     assert receiver.accepted[0][0] == (FORMAT_1 / "first_queued_key.txt").read_text().strip()
+
+
+def fourth_night():
+    return night(4, alert("a", cases=14), alert("c"), definitions={"fever+rash": DEFINITION})
+
+
+def test_a_ledger_of_format_1_is_read_as_it_is_until_it_is_written(place, tmp_path):
+    before = dump(of_format_1(place))
+    snapshot = fourth_night()
+    dry = Ledger(place).record(snapshot, dry_run=True)
+    listed = reviews.alerts(plan_with(), ledger=place)
+    assert sorted(listed["alert_id", "review", "against"].rows()) == [
+        (name, "new", "rate") for name in "abc"
+    ]
+    assert {(r["against"], r["evidence"]) for r in dry.history} == {("rate", None)}
+    assert dump(place) == before
+    reviews.review(plan_with(), "b", "refuted", ledger=place, out=tmp_path)
+    standing = "SELECT review, against FROM standing_alerts WHERE alert_id = 'b'"
+    assert sql(place, standing) == [("refuted", "rate")]
+    assert run(place, snapshot).lines == dry.lines
+
+
+def test_the_upgrade_keeps_every_row_and_what_users_built_on_the_views(new_place):
+    place, fresh = of_format_1(new_place()), new_place()
+    if not isinstance(place, Path):
+        sql(place, "GRANT SELECT ON standing_alerts TO PUBLIC")
+    sql(place, "CREATE VIEW ours AS SELECT alert_id, retired FROM standing_alerts")
+    names = ("runs", "run_inputs", "pair_changes", "alert_changes", "outbox")
+    names += ("alert_history", "standing_alerts", "current_pairs", "ours")
+    before = {name: sql(place, f"SELECT * FROM {name} ORDER BY 1") for name in names}
+    Ledger(place).add_review("spring", "a", "validated", None, None)
+    for name, rows in before.items():
+        after = sql(place, f"SELECT * FROM {name} ORDER BY 1")
+        assert [row[: len(rows[0])] for row in after] == rows != []
+    if not isinstance(place, Path):
+        granted = "SELECT has_table_privilege('public', 'standing_alerts', 'SELECT')"
+        assert sql(place, granted) == [(True,)]
+    sql(place, "DROP VIEW ours")
+    run(fresh, night(1))
+    assert structure(place) == structure(fresh)
+
+
+def killed_upgrade(place, point):
+    forks.die_at(point, also=("ALTER", "CREATE", "DROP"))
+    Ledger(place).record(fourth_night())
+
+
+@pytest.mark.slow
+def test_an_upgrade_that_is_killed_at_any_step_is_whole_or_undone(place):
+    before = dump(of_format_1(place)), structure(place)
+    for point in itertools.count(1):
+        assert forks.status_of(forks.start(killed_upgrade, place, point)) == forks.KILLED
+        if (dump(place), structure(place)) != before:
+            break
+    assert point > 10
+    assert sql(place, "SELECT version_num, count(*) FROM alembic_version, runs GROUP BY 1") == [
+        ("0002", 4)
+    ]
+    assert told(run(place, fourth_night()).changes) == [("c", 2, "withdrawn"), ("c", 3, "raised")]

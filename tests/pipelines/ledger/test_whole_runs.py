@@ -16,6 +16,8 @@ from tests.pipelines.ledger import forks
 from tests.pipelines.ledger.databases import dump, sql
 from tests.pipelines.ledger.receiver import SECRET, TOKEN
 
+pytestmark = pytest.mark.slow
+
 PLAN = """
 name = "spring"
 lag_days = 10

@@ -1,0 +1,99 @@
+"""Small simulated feeds, each with a plan.
+
+Release 0.1.0 ran each once, as of AS_OF, and format_1/NAME.sql is the dump of its ledger. So these
+must not change, and the dumps must never be remade.
+"""
+
+from datetime import date, timedelta
+
+AS_OF = "2025-06-01"
+PAIR = """
+[effects.fever]
+terms = ["Fever"]
+acceptable = 0.05
+unacceptable = 0.15
+[effects.rash]
+terms = ["Rash"]
+acceptable = 0.05
+unacceptable = 0.15
+[[pairs]]
+x = "fever"
+y = "rash"
+"""
+
+
+def day(n):
+    return date(2025, 1, 1) + timedelta(n)
+
+
+def write(folder, plan, **tables):
+    folder.mkdir(exist_ok=True)
+    for name, rows in tables.items():
+        (folder / name.replace("_", ".")).write_text("\n".join([*rows, ""]))
+    (folder / "plan.toml").write_text(f'name = "spring"\n{plan}\n{PAIR}')
+    return folder / "plan.toml"
+
+
+def line_list(folder):
+    """300 people, ten a day. Every fourth has a fever, and every tenth a headache."""
+    return write(
+        folder,
+        'subjects = { path = "doses.csv", id = "id", date = "given", where = { arm = "A" } }\n'
+        'events = { path = "events.csv", id = "id", term = "term" }',
+        doses_csv=["id,given,arm", *(f"P{n:03},{day(n // 10)},A" for n in range(300))],
+        events_csv=[
+            "id,term",
+            *(f"P{n:03},Headache" for n in range(0, 300, 10)),
+            *(f"P{n:03},Fever" for n in range(296, -1, -4)),
+            "P299,Rash",
+        ],
+    )
+
+
+def totals(folder):
+    """Three days of 100 doses, each with 25 fevers."""
+    return write(
+        folder,
+        'subjects = { path = "doses.csv", date = "given", count = "doses" }\n'
+        'events = { path = "events.csv", id = "id", date = "given", term = "term" }',
+        doses_csv=["given,doses", *(f"{day(n)},100" for n in range(3))],
+        events_csv=["id,given,term", *(f"P{n},{day(n % 3)},Fever" for n in range(75))],
+    )
+
+
+def faers(folder):
+    """100 cases. The 20 that were first received in an earlier year all have a fever."""
+    cases = range(100, 200)
+    return write(
+        folder,
+        'preset = "faers"\nfolder = "."',
+        DEMO25Q1_txt=[
+            "primaryid$caseid$caseversion$init_fda_dt$fda_dt",
+            *(f"{n}2${n}$2${2023 if n < 120 else 2025}0105$20250105" for n in cases),
+        ],
+        DRUG25Q1_txt=["primaryid$caseid$role_cod$drugname", *(f"{n}2${n}$PS$A" for n in cases)],
+        REAC25Q1_txt=[
+            "primaryid$caseid$pt",
+            *(f"{n}2${n}${'Fever' if n < 120 else 'Pain'}" for n in cases),
+        ],
+    )
+
+
+def vaers(folder):
+    """200 reports, of which one is only a follow-up. Every fourth has a fever."""
+    ids = range(100, 300)
+    return write(
+        folder,
+        'preset = "vaers"\nfolder = "."',
+        **{
+            "2025VAERSDATA_csv": [
+                "VAERS_ID,RECVDATE,ORDER",
+                *(f"{n},01/05/2025,{2 if n == 101 else 1}" for n in ids),
+            ],
+            "2025VAERSVAX_csv": ["VAERS_ID,VAX_TYPE", *(f"{n},FLU" for n in ids)],
+            "2025VAERSSYMPTOMS_csv": [
+                "VAERS_ID,SYMPTOM1,SYMPTOM2,SYMPTOM3,SYMPTOM4,SYMPTOM5",
+                *(f"{n},{'Pain' if n % 4 else 'Fever'},,,," for n in ids),
+            ],
+        },
+    )
