@@ -34,4 +34,4 @@ def late_dose_notices(last: Run, earlier: RecentDoses | None, feed: Feed) -> Ite
         f"In [subjects], lag_days = {enough} would have waited for nearly all of them; it is "
         f"{feed.lag_days}."
     )
-    yield Notice("late-doses", "data", text)
+    yield Notice("late-doses", "design", text)

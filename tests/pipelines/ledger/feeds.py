@@ -26,6 +26,10 @@ def day(n):
     return date(2025, 1, 1) + timedelta(n)
 
 
+def event(n, term):
+    return f"P{n:03},{term},{day(n // 10 + 1)}"
+
+
 def write(folder, plan, **tables):
     folder.mkdir(exist_ok=True)
     for name, rows in tables.items():
@@ -39,13 +43,13 @@ def line_list(folder):
     return write(
         folder,
         'subjects = { path = "doses.csv", id = "id", date = "given", where = { arm = "A" } }\n'
-        'events = { path = "events.csv", id = "id", term = "term" }',
+        'events = { path = "events.csv", id = "id", term = "term", onset = "began" }',
         doses_csv=["id,given,arm", *(f"P{n:03},{day(n // 10)},A" for n in range(300))],
         events_csv=[
-            "id,term",
-            *(f"P{n:03},Headache" for n in range(0, 300, 10)),
-            *(f"P{n:03},Fever" for n in range(296, -1, -4)),
-            "P299,Rash",
+            "id,term,began",
+            *(event(n, "Headache") for n in range(0, 300, 10)),
+            *(event(n, "Fever") for n in range(296, -1, -4)),
+            event(299, "Rash"),
         ],
     )
 

@@ -82,11 +82,11 @@ def test_sound_feeds_and_small_corrections_are_quiet(tmp_path, strata):
 def test_a_cut_file_is_refused_where_an_amendment_withdraws(tmp_path, rule):
     plan, events = feeds.line_list(tmp_path), tmp_path / "events.csv"
     plan.write_text(f'{plan.read_text()}rule = "{rule}"\n')
-    fevers = [f"P{n:03},Fever" for n in range(0, 60, 3)]
-    others = [f"P{n:03},Headache" for n in range(25)]
+    fevers = [feeds.event(n, "Fever") for n in range(0, 60, 3)]
+    others = [feeds.event(n, "Headache") for n in range(25)]
 
     def night_with(rows):
-        events.write_text("\n".join(["id,term", *rows, ""]))
+        events.write_text("\n".join(["id,term,began", *rows, ""]))
         return pairwatch.run(plan, out=tmp_path / "out", as_of=feeds.AS_OF)
 
     assert night_with(others + fevers).raised == 1

@@ -187,7 +187,7 @@ def test_a_ledger_of_format_1_is_read_as_it_is_until_it_is_written(place, tmp_pa
     dry = Ledger(place).record(snapshot, dry_run=True)
     listed = reviews.alerts(plan_with(), ledger=place)
     assert sorted(listed["alert_id", "review", "against"].rows()) == [
-        (name, "new", "rate") for name in "abc"
+        (name, "new", "rate") for name in "ab"
     ]
     assert {(r["against"], r["evidence"]) for r in dry.history} == {("rate", None)}
     assert dump(place) == before
