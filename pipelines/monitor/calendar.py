@@ -49,4 +49,4 @@ class Calendar:
         early = np.searchsorted(np.flatnonzero(cohort.days <= through), runs)
         last = runs[:-1] + np.diff(early)
         ends = streams.on_line(np.where(last > 0, cohort.day_ends[last - 1], 0))
-        return np.clip(ends[streams.stratum] - streams.starts, 0, subjects)
+        return np.asarray(np.clip(ends[streams.stratum] - streams.starts, 0, subjects))

@@ -123,7 +123,7 @@ class _Overlap:
         self, rows: TableRows, labels: dict[str, str], wanted: Mask, alerts: Columns
     ) -> None:
         at = np.flatnonzero(wanted & (self._subjects > 0))
-        counts = (count[at] for count in (self._subjects, *self._cases, self._both))
-        for batch in joint_estimates(at, *counts, level=LEVEL) if len(at) else ():
+        subjects, x, y, both = (count[at] for count in (self._subjects, *self._cases, self._both))
+        for batch in joint_estimates(at, subjects, x, y, both, LEVEL) if len(at) else ():
             where = {name: alerts[name][at] for name in ("stratum", "cycle", "provisional")}
             rows.add_batch(labels | {"effect": None}, batch, **where)

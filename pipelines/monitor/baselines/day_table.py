@@ -70,7 +70,7 @@ class DayTable:
         """Each stratum's first row that is not settled, or else the row after its last."""
         open_rows, stops = np.flatnonzero(~self.days.settled), np.cumsum(self.lengths)
         found = np.append(open_rows, len(self.dates))[np.searchsorted(open_rows, self.days.starts)]
-        return np.minimum(found, stops)
+        return np.asarray(np.minimum(found, stops))
 
     def of_stratum(self, stratum: int) -> "DayTable":
         first = int(self.lengths[:stratum].sum())

@@ -56,7 +56,7 @@ def address(cluster, client):
 
 @pytest.fixture
 def plan(plan):
-    """The demo with a file for each day, some of a slow kind, a bad row, and pairs of both rules."""
+    """The demo with a file for each day, some of a slow kind, a bad row and both rules."""
     header, *rows = (plan.parent / "doses.csv").read_text().splitlines()
     rows.append("SIM-09999,never")
     (plan.parent / "doses").mkdir()
