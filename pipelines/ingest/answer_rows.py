@@ -24,9 +24,8 @@ def with_dose_of_subject(
     blank = blank if dates.faults is None else blank & dates.faults.is_null()
     if not blank.any():
         return rows
-    wanted = rows.with_columns(blank=blank, answered=_answered(table, settings)).with_row_index(
-        "at"
-    )
+    answered = _answered(table, settings)
+    wanted = rows.with_row_index("at").with_columns(blank=blank, answered=answered)
     wanted = wanted.filter("kept") if "kept" in rows else wanted
     doses = wanted.filter(pl.col("date").is_not_null())
     pairs = wanted.filter("blank").join(doses, on=_subject(rows), suffix=" dose")
@@ -72,7 +71,7 @@ def left_out_answers(
                 "unwatched",
                 f"{table.file}, row {lost['row'].min()!r}: `where` in [subjects] leaves out a yes "
                 f"in '{question.column}' for {lost['id'].n_unique():,} subject(s) that it keeps, "
-                f"who so are no cases of {question.effect}. If those rows hold their answers, let "
+                f"so they are no cases of {question.effect}. If those rows hold their answers, let "
                 "`where` keep them too; they need no date.",
             )
 

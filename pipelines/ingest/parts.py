@@ -67,7 +67,7 @@ class Part:
     | reported | Date | both | when the row became known; null means from the start |
     | version | Float64 | both | higher supersedes lower; never null where `kept` |
     | kept | Boolean | both | whether `where` holds; absent means that it does for all |
-    | left_out | Categorical | both | a preset's own reason why `kept` is false; else null |
+    | left_out | Categorical | both | why `kept` is false, where that is not by `where` |
     | stratum | Categorical | both | tidied values joined by JOIN; a blank value is "" |
     | count | Int64 | subjects | daily totals |
     | exposed | Date | subjects | where windows start, if not at `date`; null is unknown |
@@ -94,8 +94,6 @@ class Part:
     """schemas.outputs.REJECTED_COLUMNS, one row for each row left out."""
     understood: Mapping[str, str] = field(default_factory=dict)
     """How the file was read (format, encoding, separator, date order...); no cell values."""
-    where_values: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each `where` column, as the plan spells it: the values that matched, and some others."""
     notices: tuple[Notice, ...] = ()
     conditions: tuple[ConditionCount, ...] = ()
 

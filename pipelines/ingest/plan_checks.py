@@ -19,6 +19,14 @@ def reports_as_subjects(events: Events, own: Subjects | None = None) -> Subjects
     return (own or Subjects()).model_copy(update=keys | {"date": events.date or events.reported})
 
 
+def subjects_are_reports(plan: Plan) -> bool:
+    """Whether [subjects] says of its rows only what it takes from [events]."""
+    subjects, events = plan.subjects, plan.events
+    if not (subjects and events) or subjects.count or plan.basis != "reports":
+        return False
+    return dict(subjects) == dict(reports_as_subjects(events, subjects))
+
+
 def with_subjects(plan: Plan) -> Plan:
     """Reports need no [subjects], or one with only such keys as `ties` and `describe`."""
     own = plan.subjects
@@ -51,12 +59,7 @@ def check_tables(plan: Plan, given: Collection[Role]) -> None:
     """Refuse a key that lacks what it needs, or that nothing would use."""
     subjects, events = plan.subjects, plan.events
     assert subjects
-    derived = bool(
-        events
-        and plan.basis == "reports"
-        and not subjects.count
-        and subjects.model_dump() == reports_as_subjects(events, subjects).model_dump()
-    )
+    derived = subjects_are_reports(plan)
     if plan.folder and not plan.preset:
         raise InputError("`folder` goes with `preset`. Add a preset, or use `path` in the tables.")
     if "events" in given and not events:
@@ -65,7 +68,7 @@ def check_tables(plan: Plan, given: Collection[Role]) -> None:
         if table:
             _check_table(role, table, role in given or plan.preset in REPORT_PRESETS)
     if events:
-        _check_events(plan, subjects, events)
+        _check_events(plan, events)
     if subjects.count:
         _check_totals(plan, subjects, events)
     elif events and not subjects.id:
@@ -129,16 +132,16 @@ def _check_table(role: str, table: Source, has_rows: bool) -> None:
     _check_names("strata", f"[{role}]", table.strata, table.id)
 
 
-def _check_events(plan: Plan, subjects: Subjects, events: Events) -> None:
+def _check_events(plan: Plan, events: Events) -> None:
     by_terms = any(effect.terms or effect.terms_from for effect in plan.watched.values())
     by_where = any(effect.where for effect in plan.watched.values())
     if not events.term and (by_terms or events.separator or not by_where):
         raise InputError("[events] needs `term`: the column or columns that name the event.")
     if not events.id:
         raise InputError("[events] needs `id`: the column that says whose event it is.")
-    if events.report_id and not (events.version or (subjects.version and same_files(plan))):
+    if events.report_id and not events.version:
         raise InputError(
-            "`report_id` in [events] says which rows `version` compares, and there is no "
+            "`report_id` in [events] says which rows `version` compares, and [events] has no "
             "`version`. Add it, or remove `report_id`."
         )
 
@@ -161,8 +164,6 @@ def _check_totals(plan: Plan, subjects: Subjects, events: Events | None) -> None
     for key in ("until", "describe"):
         if getattr(subjects, key):
             raise InputError(f"{_TOTALS}, but `{key}` needs a row for each subject. Remove it.")
-    if subjects.doses == "each":
-        raise InputError(f"{_TOTALS}, which counts each dose already. Remove `doses`.")
     for column in plan.control.where if plan.control else ():
         if fold(column) not in map(fold, subjects.strata):
             raise InputError(
@@ -200,16 +201,18 @@ def _check_dates(plan: Plan, subjects: Subjects, role: str) -> None:
 
 
 def _check_subjects(plan: Plan, subjects: Subjects, events: Events | None) -> None:
-    if subjects.doses == "each" and not subjects.id:
+    each_dose = subjects.doses == "each" and not subjects.count
+    if each_dose and not subjects.id:
         raise InputError(
             'doses = "each" needs `id` in [subjects], to tell whose doses they are. Without ids '
             "each row is a subject already: remove `doses`."
         )
     by_events = any(effect.from_events for effect in plan.watched.values())
-    if subjects.doses == "each" and events and by_events and not events.onset:
+    if each_dose and events and by_events and not (events.onset or events.study_day):
         raise InputError(
             'doses = "each" gives an event to a dose by its date, so [events] needs `onset`: '
-            "the day the event began. A number of days does not say after which dose."
+            "the day the event began, or `study_day`, which counts from the first dose. "
+            "`onset_day` does not say after which dose."
         )
     if subjects.ties == "shuffled" and not (subjects.id or subjects.count):
         raise InputError('ties = "shuffled" goes by the id. Add `id` to [subjects], or remove it.')
@@ -231,6 +234,12 @@ def _check_baselines(plan: Plan, subjects: Subjects) -> None:
         _check_place("[background]", rates)
         _check_names("match", "[background]", rates.match)
         _check_names("match", "[background]", set(map(fold, rates.match.values())), subjects.id)
+        if plan.basis == "reports" and not rates.per_subject:
+            raise InputError(
+                "The rates of [background] are per person-time, but reports are none: everyone in "
+                "them has an event. Give [subjects] with everyone exposed, or daily totals; or "
+                'give a share of reports, with per = "100 subjects".'
+            )
         users = [effect for effect in plan.watched.values() if effect.against == "background"]
         if not rates.effect and len({(e.terms, e.column, repr(e.terms_from)) for e in users}) > 1:
             raise InputError(

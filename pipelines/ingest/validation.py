@@ -1,12 +1,11 @@
 """From a table's cells to a part: parse, validate, and split the good rows from the rest."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from pipelines.errors import InputError
-from pipelines.ingest import where
 from pipelines.ingest.answer_rows import left_out_answers, with_dose_of_subject
 from pipelines.ingest.cells.dates import Calendar, parse_dates
 from pipelines.ingest.cells.numbers import (
@@ -19,26 +18,23 @@ from pipelines.ingest.cells.terms import parse_terms, rows_with_terms
 from pipelines.ingest.cells.text import (
     Parsed,
     as_text,
-    bare,
     distinct,
-    likenesses,
-    match_key,
     parse_ids,
-    value_label,
+    value_labels,
 )
 from pipelines.ingest.cells.yes_no import parse_answers
 from pipelines.ingest.formats import limits
 from pipelines.ingest.formats.raw_table import RawTable, rejected_lines
 from pipelines.ingest.parts import JOIN, Part, cases_column, flag_column, meets_column, trait_column
+from pipelines.ingest.presets.left_out import reason_for
 from pipelines.ingest.settings import NOT_EVENTS, ReadSettings
 from pipelines.ingest.warnings import empty_rows, subtotals, unshared_keys
-from pipelines.ingest.where import date_columns
-from pipelines.warnings import Notice
+from pipelines.ingest.where import date_columns, match_where
 from schemas.conditions import Condition
 from schemas.inputs import LAST_DAY, UNREAD, failures
-from schemas.text import fold, tidy
+from schemas.text import fold
 
-_OTHER_VALUES = 200
+_NO_EVENT = "marked as no event, by --OCCUR or --STAT"
 _Columns = dict[str, tuple[str, Parsed]]
 """For each column of a part, the user's column that it came from, and its values."""
 
@@ -64,11 +60,8 @@ def build_part(
     columns = {"row": table.rows} | {name: cells.values for name, (_, cells) in parsed.items()}
 
     if (occurred := _occurred(table, settings)) is not None:
-        eligible = occurred if eligible is None else eligible & occurred
-        understood["marked as no event"] = f"{(~occurred).sum():,} left out, by --OCCUR or --STAT"
-    matches = [
-        where.match_where(table, settings.where, f"[{settings.role}]", days=days, among=eligible)
-    ]
+        eligible, extra = _both(eligible, occurred), [*extra, reason_for(~occurred, _NO_EVENT)]
+    matches = [match_where(table, settings.where, f"[{settings.role}]", days=days, among=eligible)]
     kept = _both(matches[0].kept, eligible)
     if kept is not None:
         columns["kept"] = kept
@@ -77,9 +70,7 @@ def build_part(
     for trait in (*settings.traits, *(c for c in settings.optional_traits if c in table)):
         columns[trait_column(trait)] = _labels(table, [trait])
     if settings.control:
-        matches.append(
-            where.match_where(table, settings.control, "[control]", days=days, among=kept)
-        )
+        matches.append(match_where(table, settings.control, "[control]", days=days, among=kept))
         columns["control"] = matches[-1].holds
     if settings.role == "events":
         columns["terms"], said = parse_terms(
@@ -89,7 +80,7 @@ def build_part(
     for own in settings.effect_wheres:
         among = _both(kept, rows_with_terms(columns["terms"], own.terms))
         section = f"[effects.{own.effect}]"
-        matches.append(where.match_where(table, own.where, section, days=days, among=among))
+        matches.append(match_where(table, own.where, section, days=days, among=among))
         columns[meets_column(own.effect)] = matches[-1].holds
 
     rows = pl.DataFrame(columns)
@@ -105,8 +96,7 @@ def build_part(
     if settings.shared:
         notices += unshared_keys(table, settings, rows)
     counts = tuple(count for match in matches for count in match.counts)
-    seen = {count.column: count.values for count in matches[0].counts if count.column}
-    return Part(settings.role, table.file, rows, rejected, understood, seen, tuple(notices), counts)
+    return Part(settings.role, table.file, rows, rejected, understood, tuple(notices), counts)
 
 
 def _parse(table: RawTable, settings: ReadSettings, days: Calendar) -> _Columns:
@@ -161,63 +151,21 @@ def _occurred(table: RawTable, settings: ReadSettings) -> pl.Series | None:
         for column, values in NOT_EVENTS.items()
         if settings.role == "events" and column in table and fold(column) not in named
     )
-    occurred = where.match_where(table, marks).kept
+    occurred = match_where(table, marks).kept
     return None if occurred is None or occurred.all() else occurred
-
-
-def match_where(
-    table: RawTable, where: Sequence[tuple[str, Sequence[str]]]
-) -> tuple[pl.Series | None, dict[str, tuple[str, ...]]]:
-    """Which rows `where` keeps, and for each column the values that matched and some others."""
-    kept, seen = None, {}
-    for column, values in where:
-        wanted = set(map(match_key, values))
-        cells = distinct(table[column])
-        keys = [match_key(text) for text in cells.texts]
-        holds = cells.spread([key in wanted for key in keys], pl.Boolean)
-        kept = holds if kept is None else kept & holds
-        others = [text for text, key in zip(cells.texts, keys, strict=True) if key not in wanted]
-        alike = {form for value in values for form in _forms(value)}
-        others.sort(key=lambda text: alike.isdisjoint(_forms(text)))
-        present = wanted.intersection(keys)
-        matched = [value for value in values if match_key(value) in present]
-        seen[column] = tuple(dict.fromkeys([*matched, *map(tidy, others[:_OTHER_VALUES])]))
-    return kept, seen
-
-
-def _forms(text: str) -> list[str]:
-    return sorted({bare(text), *likenesses(text)} - {""})
-
-
-def near_misses(
-    file: str, where: Sequence[tuple[str, Sequence[str]]], seen: Mapping[str, Sequence[str]]
-) -> Iterator[Notice]:
-    """Where most rows match, the few that are spelled otherwise would drop out unnoticed."""
-    for column, values in where:
-        alike = {form: value for value in values for form in _forms(value)}
-        others = (text for text in seen.get(column, ()) if text not in values)
-        missed = (alike.get(form) for text in others for form in _forms(text))
-        if value := next(filter(None, missed), None):
-            yield Notice(
-                "where-near-miss",
-                "unwatched",
-                f"{file}: `where` leaves out rows whose {column} differs from '{value}' only in "
-                "punctuation, spaces or zeros. If they belong, list their spelling too.",
-            )
 
 
 def _labels(table: RawTable, names: Sequence[str]) -> pl.Series:
     """The tidied values of some columns, joined."""
-    found = (distinct(table[name]) for name in names)
-    columns = [replace(cells, texts=list(map(value_label, cells.texts))) for cells in found]
-    labels, codes = columns[0].texts, columns[0].codes
-    for cells in columns[1:]:
-        size, texts = len(cells.texts), cells.texts
+    first, *others = (distinct(table[name]) for name in names)
+    labels, codes = value_labels(pl.Series(first.texts, dtype=pl.String)), first.codes
+    for cells in others:
+        size, texts = len(cells.texts), value_labels(pl.Series(cells.texts, dtype=pl.String))
         both = codes.cast(pl.UInt64) * size + cells.codes
         present = both.unique().sort()
-        labels = [f"{labels[code // size]}{JOIN}{texts[code % size]}" for code in present]
+        labels = labels.gather(present // size) + JOIN + texts.gather(present % size)
         codes = present.search_sorted(both)
-    return pl.Series(labels, dtype=pl.Categorical).gather(codes)
+    return labels.cast(pl.Categorical).gather(codes)
 
 
 def _split(

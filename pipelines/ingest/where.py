@@ -11,7 +11,15 @@ import polars as pl
 
 from pipelines.ingest.cells.dates import Calendar, parse_dates
 from pipelines.ingest.cells.numbers import number_spans
-from pipelines.ingest.cells.text import Distinct, bare, distinct, likenesses, match_key, narrow
+from pipelines.ingest.cells.text import (
+    Distinct,
+    bare,
+    distinct,
+    likenesses,
+    match_key,
+    match_keys,
+    narrow,
+)
 from pipelines.ingest.cells.words import whole_words
 from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable
 from pipelines.ingest.parts import ConditionCount
@@ -108,9 +116,12 @@ def match_where(
             )
         )
         if verdict.cells and isinstance(wanted, tuple):
-            lost = verdict.cells.codes.filter(decides & ~verdict.holds).unique().sort()
-            texts = [verdict.cells.texts[code] for code in lost]
-            place = f"{table.file}: in {section}, `where`"
+            lost = verdict.cells.codes.filter(decides & ~verdict.holds).unique().implode()
+            items = _items(verdict.cells).filter(pl.col("cell").is_in(lost))
+            texts = _resembling(items["item"], wanted)
+            # One file may serve both line lists, and is then warned of once.
+            own = "" if section in ("[subjects]", "[events]") else f" in {section}"
+            place = f"{table.file}: `where`{own}"
             notices += _left_out(place, column, wanted, texts, nested_names)
     if len(where) > 1:
         counts.append(ConditionCount(section, "", "all together", len(kept), int(kept.sum())))
@@ -144,14 +155,27 @@ def _found(phrases: Iterable[str], texts: Iterable[str]) -> list[bool]:
 
 def _one_of(cells: Distinct, values: Sequence[str]) -> tuple[pl.Series, tuple[str, ...]]:
     """Which rows hold one of the values; and those that were found, with some others."""
-    wanted = set(map(match_key, values))
-    items = [text.split(LIST_MARK) for text in cells.texts]
-    keys = {item: match_key(item) for cell in items for item in cell}
-    holds = [any(keys[item] in wanted for item in cell) for cell in items]
-    present = wanted.intersection(keys.values())
-    others = [tidy(item) for item, key in keys.items() if key not in wanted][:_OTHER_VALUES]
+    items = _items(cells)
+    keys = match_keys(items["item"])
+    holds = keys.is_in(list(map(match_key, values)))
+    present = set(keys.filter(holds))
+    others = map(tidy, items["item"].filter(~holds).head(_OTHER_VALUES))
     seen = (*(value for value in values if match_key(value) in present), *others)
-    return cells.spread(holds, pl.Boolean), seen
+    return _any_item(cells, items, holds), seen
+
+
+def _items(cells: Distinct) -> pl.DataFrame:
+    """Each distinct cell's number, with its one `item` or those of its list."""
+    texts = pl.Series("item", cells.texts, pl.String).str.split(LIST_MARK)
+    return texts.to_frame().with_row_index("cell").explode("item", empty_as_null=True)
+
+
+def _any_item(cells: Distinct, items: pl.DataFrame, holds: pl.Series) -> pl.Series:
+    """For each row, whether any item of its cell holds; null if only an unjudged one might."""
+    if items.height > len(cells.texts):
+        by_cell = items.with_columns(holds=holds).group_by("cell", maintain_order=True)
+        holds = by_cell.agg(pl.col("holds").any(ignore_nulls=False))["holds"]
+    return holds.gather(cells.codes)
 
 
 def _in_range(table: RawTable, column: str, wanted: Condition, days: Calendar) -> pl.Series:
@@ -164,12 +188,8 @@ def _in_range(table: RawTable, column: str, wanted: Condition, days: Calendar) -
         numbers = numbers.fill_nan(None)
         return _between(numbers, numbers, wanted)
     cells = distinct(table[column])
-    items = pl.Series("item", cells.texts, pl.String).str.split(LIST_MARK).to_frame()
-    items = items.with_row_index("cell").explode("item", empty_as_null=True)
-    low, high = number_spans(items["item"], table)
-    verdicts = items.with_columns(holds=_between(low, high, wanted))
-    holds = verdicts.group_by("cell").agg(pl.col("holds").any(ignore_nulls=False)).sort("cell")
-    return holds["holds"].gather(cells.codes)
+    items = _items(cells)
+    return _any_item(cells, items, _between(*number_spans(items["item"], table), wanted))
 
 
 def _between(low: pl.Series, high: pl.Series, wanted: Condition) -> pl.Series:
@@ -200,9 +220,8 @@ def _left_out(
     place: str, column: str, values: Sequence[str], texts: Sequence[str], nested_names: bool
 ) -> Iterator[Notice]:
     """Where most rows match, the few that say the same in another way would go unnoticed."""
-    items = [item for text in texts for item in text.split(LIST_MARK)]
     alike = {form: value for value in values for form in _forms(value)}
-    missed = (alike.get(form) for item in items for form in _forms(item))
+    missed = (alike.get(form) for text in texts for form in _forms(text))
     if value := next(filter(None, missed), None):
         yield Notice(
             "where-near-miss",
@@ -210,13 +229,20 @@ def _left_out(
             f"{place} leaves out rows whose {column} differs from '{value}' only in "
             "punctuation, spaces or zeros. If they belong, list their spelling too.",
         )
-    elif value := _part_of_a_cell(values, items, nested_names):
+    elif value := _part_of_a_cell(values, texts, nested_names):
         yield Notice(
             "where-inside-cell",
             "unwatched",
             f"{place} leaves out rows where '{value}' is only part of the {column} cell, as in a "
             f'list or a combination. If they belong, write {column} = {{ contains = "{value}" }}.',
         )
+
+
+def _resembling(texts: pl.Series, values: Sequence[str]) -> list[str]:
+    """A quick sieve, for a column of a million texts: those that might hold one of the values."""
+    cores = [re.sub("[^a-z1-9]", "", match_key(value)) for value in values if bare(value)]
+    core = texts.str.to_lowercase().str.replace_all("[^a-z1-9]", "")
+    return texts.filter(core.str.contains_any(cores) | texts.str.contains("[^ -~]|[<&]")).to_list()
 
 
 def _forms(text: str) -> list[str]:

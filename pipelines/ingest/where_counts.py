@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from pipelines.ingest.parts import ConditionCount, Part
+from pipelines.ingest.plan_checks import subjects_are_reports
 from pipelines.ingest.term_lists import read_lists
 from pipelines.warnings import Notice
 from schemas.conditions import Wanted, Where
@@ -16,6 +17,8 @@ def condition_counts(plan: Plan, parts: Iterable[Part]) -> tuple[ConditionCount,
     """Each condition of a resolved plan once, with its rows in all the parts."""
     counts = [count for part in parts for count in part.conditions]
     counts += [count for terms in read_lists(plan) for count in terms.conditions]
+    if subjects_are_reports(plan):
+        counts = [count for count in counts if count.section != "[subjects]"]
     totals: dict[tuple[str, str], ConditionCount] = {}
     for count in counts:
         if earlier := totals.get((count.section, count.column)):

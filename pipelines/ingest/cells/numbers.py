@@ -17,7 +17,7 @@ _GROUPED = re.compile(
 )
 _DECIMAL = re.compile(r"([+-]?[0-9]+)(?:([.,])([0-9]*))?", re.ASCII)
 _SCIENTIFIC = re.compile(r"[0-9](\.[0-9]+)?e\+?[0-9]{1,2}", re.ASCII)
-_PLAIN = r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?"
+_PLAIN = r"^-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?$"
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}([ ,.'’])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)[.,][0-9]+)?")
 _EITHER = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -51,7 +51,7 @@ def number_span(text: str, decimal: Collection[str] = ".") -> Span | None:
 
 def number_spans(texts: pl.Series, table: RawTable) -> tuple[pl.Series, pl.Series]:
     """Both ends of `number_span` for all of a column's texts; null where there is no number."""
-    plain = texts.str.contains(f"^{_PLAIN}$")
+    plain = texts.str.contains(_PLAIN)
     low = texts.set(~plain, None).cast(pl.Float64)
     odd = (~plain).arg_true()
     if odd.is_empty():

@@ -1,7 +1,7 @@
 """Cells as text, parsed once for each distinct value; and the ids, which seldom repeat."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,8 @@ _NUMBER = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 _THOUSANDS = re.compile(r"(?<=[0-9])[.,](?=[0-9]{3}(?![0-9]))")
 # Signs tell values apart: A+ and A-, <65 and >65, 1 and -1.
 _PUNCTUATION = re.compile(r"(?!^-[0-9])[^\w+<>=≤≥.]|_|(?<![0-9])\.|\.(?![0-9])")
+# Codes and long decimals, of which a column may have millions, need no tidying.
+_TIDY = r"^(?:[A-Za-z0-9_-]*|[0-9]+\.[0-9]{3,}[1-9])$"
 _ROUNDED = "id is a long number that has lost digits"
 
 
@@ -82,16 +84,15 @@ def distinct(column: pl.Series) -> Distinct:
     if not isinstance(column.dtype, pl.Categorical) or column.dtype.categories.is_global():
         column = as_text(column).cast(pl.Categorical(pl.Categories.random()))
     present = column.unique().drop_nulls()
+    # Sorted, so that nothing depends on the order in which threads met the values.
+    present = present.gather(present.cast(pl.String).arg_sort())
     codes = present.to_physical()
     texts: list[str] = present.cast(pl.String).to_list()
-    # Sorted, so that nothing depends on the order in which threads met the values.
-    order = sorted(range(len(texts)), key=texts.__getitem__)
     size = int(codes.max()) + 1 if texts else 0  # type: ignore[arg-type]
     places = pl.zeros(size, pl.UInt32, eager=True)
     if texts:
-        places.scatter(codes.gather(order), pl.int_range(len(texts), dtype=pl.UInt32, eager=True))
+        places.scatter(codes, pl.int_range(len(texts), dtype=pl.UInt32, eager=True))
     rows = places.gather(column.to_physical())
-    texts = [texts[at] for at in order]
     if column.null_count():
         if texts[:1] == [""]:
             return Distinct(texts, rows.fill_null(0))
@@ -145,6 +146,22 @@ def likenesses(text: str) -> set[str]:
 def match_key(text: str) -> str:
     """The form in which a cell is compared with a value in the plan."""
     return fold(value_label(text))
+
+
+def value_labels(texts: pl.Series) -> pl.Series:
+    """`value_label` of many texts."""
+    return _rewritten(texts, texts, value_label)
+
+
+def match_keys(texts: pl.Series) -> pl.Series:
+    """`match_key` of many texts."""
+    return _rewritten(texts, texts.str.to_lowercase(), match_key)
+
+
+def _rewritten(texts: pl.Series, usual: pl.Series, rewrite: Callable[[str], str]) -> pl.Series:
+    odd = (~texts.str.contains(_TIDY)).arg_true()
+    written = pl.Series(list(map(rewrite, texts.gather(odd))), dtype=pl.String)
+    return usual.clone().scatter(odd, written)
 
 
 def narrow(text: str) -> str:

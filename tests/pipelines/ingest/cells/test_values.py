@@ -70,7 +70,7 @@ def test_a_row_that_where_leaves_out_is_not_rejected():
     part = frame_subjects(cells, id="id", date="on", where={"ARM": "A"})
     assert rows(part, "row", "kept") == [(2, False), (3, False)]
     assert reasons(part) == [(1, "not a date")]
-    assert part.where_values == {"ARM": ("A", "B", "")}
+    assert [(count.column, count.rows, count.kept) for count in part.conditions] == [("ARM", 3, 1)]
 
 
 def test_a_row_with_several_faults_is_rejected_once():
