@@ -1,0 +1,67 @@
+"""Writing a case listing, as CSV or a workbook, for its owner alone."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import fastexcel
+import polars as pl
+import xlsxwriter
+
+from pipelines.errors import InputError
+from pipelines.publish.atomic import replacing
+from pipelines.publish.csv_files import write_csv
+
+_SHEET_ROWS = 1_048_576
+
+
+def check_listing_name(file: Path) -> None:
+    if file.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"A case listing is CSV or a workbook. End {file} in .csv or .xlsx.")
+
+
+def write_listing(file: Path, table: pl.DataFrame, about: Sequence[str]) -> None:
+    """Replaces only a listing with the same columns: any other file may hold someone's work."""
+    as_workbook = file.suffix.lower() == ".xlsx"
+    if file.exists() and _header(file, as_workbook) != [c.lstrip("'") for c in table.columns]:
+        raise InputError(
+            f"{file} exists and is not a case listing with these columns, so it is left as it is. "
+            "Give --file another name."
+        )
+    if as_workbook and table.height >= _SHEET_ROWS:
+        raise InputError(f"{table.height:,} cases do not fit in a sheet. Give --file a .csv name.")
+    with replacing(file.absolute().parent) as staged:
+        path = staged.path(file.name, private=True)
+        if as_workbook:
+            _write_workbook(path, table, about)
+        else:
+            write_csv(table, path, for_excel=True)
+
+
+def _header(file: Path, workbook: bool) -> list[str]:
+    with contextlib.suppress(OSError, pl.exceptions.PolarsError, fastexcel.FastExcelError):
+        if workbook:
+            start = fastexcel.read_excel(file).load_sheet(0, n_rows=1).to_polars()
+        else:
+            start = pl.read_csv(file, n_rows=0, infer_schema=False, glob=False)
+        return [name.lstrip("'") for name in start.columns]
+    return []
+
+
+def _write_workbook(path: Path, table: pl.DataFrame, about: Sequence[str]) -> None:
+    """In memory, so that no id passes through a temporary file. Text is written as text."""
+    options = {"in_memory": True, "default_date_format": "yyyy-mm-dd"}
+    with path.open("wb") as stream, xlsxwriter.Workbook(stream, options) as book:
+        sheet, notes = book.add_worksheet("Cases"), book.add_worksheet("About")
+        bold = book.add_format({"bold": True})
+        for at, column in enumerate(table):
+            sheet.write_string(0, at, column.name, bold)
+            sheet.set_column(at, at, max(len(column.name) + 4, 14))
+            write = sheet.write_string if column.dtype == pl.String else sheet.write
+            for row, value in enumerate(column, 1):
+                if value is not None:
+                    write(row, at, value)
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, table.height, table.width - 1)
+        for row, line in enumerate(about):
+            notes.write_string(row, 0, line)
