@@ -170,7 +170,9 @@ def _partner(pair: Pair, name: str, cohort: Cohort, positions: Ints) -> dict[str
 
 def _laid_out(rows: pl.DataFrame, describe: tuple[str, ...]) -> pl.DataFrame:
     def own(columns: Mapping[str, Any]) -> list[pl.Expr]:
-        return [(pl.col(c) if c in rows else pl.lit(None)).cast(t).alias(c) for c, t in columns.items()]
+        return [
+            (pl.col(c) if c in rows else pl.lit(None)).cast(t).alias(c) for c, t in columns.items()
+        ]
 
     described = (
         pl.col(trait_column(c)).alias(f"{c} (subjects)" if fold(c) in _LEADING | _SOURCES else c)
@@ -186,7 +188,7 @@ def _about(plan: Plan, found: RecordedAlert, table: pl.DataFrame, changed: bool)
     lines = [
         f"Alert {alert['alert_id']}, revision {alert['revision']}: {title(alert)}, in the plan "
         f"{plan.name}{' (simulated data)' if plan.simulated else ''}.",
-        f"Cases as of {found.latest.as_of}: {table.height:,}. Counted at the crossing: {counted:,}.",
+        f"Cases as of {found.latest.as_of}: {table.height:,}. Counted at the alert: {counted:,}.",
     ]
     if alert["change"] == "withdrawn":
         lines.append("The alert is withdrawn.")

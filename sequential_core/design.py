@@ -109,7 +109,8 @@ class PairDesign:
             found.append(
                 f"{name} is watched for only the first {boundary.horizon:,} of a cycle's "
                 f"{self.horizon:,} subjects, and goes unwatched for the rest. "
-                "Pair it with an effect whose horizon is closer to its own."
+                "Pair it with an effect whose horizon is closer to its own, or use the lasting "
+                "rule, which watches every subject."
             )
         if boundary.first_limit == 0:
             least = "Set min_cases to 2" if self.rule == "early" else "Use a limit of 1"

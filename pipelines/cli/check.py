@@ -1,6 +1,7 @@
 """`pairwatch check`: how the plan and its files are understood. It writes nothing."""
 
 import argparse
+import itertools
 from collections.abc import Iterator
 from datetime import date
 
@@ -18,8 +19,14 @@ from pipelines.monitor.designs import design_plan
 from pipelines.planfile import load_plan
 from pipelines.publish.webhook import check_webhook
 from pipelines.warnings import by_urgency
+from schemas.plan import Plan
 
 _MOST = 20
+_FOUND = {
+    "background": "found a rate",
+    "control": "found a control",
+    "self": "were followed through both windows",
+}
 
 
 def main(args: argparse.Namespace) -> int:
@@ -34,8 +41,9 @@ def main(args: argparse.Namespace) -> int:
     sections = [
         _files(quality),
         _rows(quality),
+        _conditions(quality),
         _subjects(cohort, plan.basis),
-        _effects(quality),
+        _effects(plan, quality),
         _rejected(quality),
         notice_lines(notices, plan.accepted_warnings, 200, "that a run lists in run.json"),
     ]
@@ -66,6 +74,16 @@ def _rows(quality: Quality) -> Iterator[str]:
             yield plain(f"  {rows:,} {fate}: {reason}")
 
 
+def _conditions(quality: Quality) -> Iterator[str]:
+    """Each condition is taken alone, so that the one that keeps too little stands out."""
+    for section, counts in itertools.groupby(quality.conditions, lambda count: count.section):
+        yield plain(f"`where` in {section} keeps:")
+        for count in counts:
+            unjudged = f"; {count.unjudged:,} cannot be judged" if count.unjudged else ""
+            asked = one_line(f"{count.column} {count.condition}".strip())
+            yield f"  {count.kept:,} of {count.rows:,} rows: {asked}{unjudged}"
+
+
 def _subjects(cohort: Cohort, basis: str) -> Iterator[str]:
     yield f"{'Reports' if basis == 'reports' else 'Subjects'}: {cohort.size:,}"
     starts = (0, *cohort.ends)
@@ -76,7 +94,7 @@ def _subjects(cohort: Cohort, basis: str) -> Iterator[str]:
         yield f"  ... and {len(cohort.strata) - _MOST:,} more strata"
 
 
-def _effects(quality: Quality) -> Iterator[str]:
+def _effects(plan: Plan, quality: Quality) -> Iterator[str]:
     for name, counts in quality.effects.items():
         facts = {
             "subjects with no answer": counts.unknown,
@@ -85,8 +103,22 @@ def _effects(quality: Quality) -> Iterator[str]:
         }
         others = "".join(f"; {fact}: {count:,}" for fact, count in facts.items() if count)
         yield f"Cases of {one_line(name)}: {counts.cases:,}{others}"
-        for term, rows in (counts.terms or {}).items():
+        if found := counts.baseline:
+            yield (
+                f"  {found.subjects:,} of {found.subjects + found.lost_subjects:,} subjects "
+                f"{_FOUND[plan.effects[name].against]}; cases counted so far: {found.cases:,}; "
+                f"cases with nothing to compare with: {found.lost_cases:,}"
+            )
+        terms = list((counts.terms or {}).items())
+        most = _MOST if plan.effects[name].terms_from else len(terms)
+        if terms[most:]:
+            terms.sort(key=lambda item: -item[1])
+        for term, rows in terms[:most]:
             yield f"  {rows:,} rows match '{one_line(term)}'"
+        if terms[most:]:
+            yield f"  ... and {len(terms) - most:,} more terms"
+        if counts.unseen_terms:
+            yield f"  {counts.unseen_terms:,} terms of its list match no row"
 
 
 def _rejected(quality: Quality) -> Iterator[str]:
