@@ -1,19 +1,42 @@
 """`pairwatch demo`."""
 
 import argparse
+import contextlib
+import os
+import shlex
+from pathlib import Path
 
 from pipelines.cli import run
+from pipelines.cli.progress import showing_progress
 from pipelines.cli.terminal import plain
-from pipelines.demo import write_campaign
+from pipelines.demo import write_bad_lot, write_campaign
+from pipelines.ledger.places import default_out
 from pipelines.planfile import load_plan
-from pipelines.steps import default_out
 
 
 def main(args: argparse.Namespace) -> int:
-    plan = write_campaign(args.folder)
-    print(plain(f"Wrote a simulated campaign and its plan, {plan}."), flush=True)
-    out = args.folder / default_out(load_plan(plan))
-    return run.main(
+    first, second = write_campaign(args.folder), write_bad_lot(args.folder / "bad-lot")
+    with contextlib.ExitStack() as stack:
+        if not args.no_prefect:
+            from pipelines.orchestration.launch import prefect_server
+
+            with showing_progress():
+                stack.enter_context(prefect_server())
+        print(plain(f"Wrote a simulated campaign and its plan, {first}."), flush=True)
+        _run(first, args)
+        about = "with a bad lot in mid-course, under the lasting rule"
+        print(plain(f"\nWrote a second simulated campaign, {about}: {second}."), flush=True)
+        out = _run(second, args)
+    step = ["pairwatch", "alerts", second, "--out", out]
+    step += ["--ledger", out / "ledger.sqlite"] if os.environ.get("PAIRWATCH_LEDGER") else []
+    command = shlex.join(word.as_posix() if isinstance(word, Path) else word for word in step)
+    print(plain(f"\nTo take that alert to a decision, start with:\n  {command}"))
+    return 0
+
+
+def _run(plan: Path, args: argparse.Namespace) -> Path:
+    out: Path = args.folder / default_out(load_plan(plan))
+    run.main(
         argparse.Namespace(
             plan=plan,
             out=out,
@@ -27,3 +50,4 @@ def main(args: argparse.Namespace) -> int:
             fail_on_alert=False,
         )
     )
+    return out

@@ -12,6 +12,7 @@ from pipelines.publish.manifest import manifest
 from pipelines.report import render_report
 from pipelines.report.outcome import Outcome
 from schemas import outputs
+from schemas.descriptions import DESCRIPTIONS
 from schemas.reviews import REVIEWS
 
 ALERT_LOG = "alerts.jsonl"
@@ -36,6 +37,7 @@ def publish_folder(out: Path, outcome: Outcome, recorded: Recorded) -> None:
         tables = writer.submit(write_tables, *paths)
         write_alert_log(log, recorded)
         write_csv(checked(recorded.reviews, REVIEWS), staged.path("reviews.csv"))
+        write_csv(checked(findings.descriptions, DESCRIPTIONS), staged.path("descriptions.csv"))
         staged.path("report.html").write_text(render_report(outcome), "utf-8")
         text = json.dumps(manifest(outcome), indent=2, ensure_ascii=False, allow_nan=False)
         staged.path("run.json").write_text(text + "\n", "utf-8")

@@ -30,7 +30,7 @@ def write_listing(file: Path, table: pl.DataFrame, about: Sequence[str]) -> None
         )
     if as_workbook and table.height >= _SHEET_ROWS:
         raise InputError(f"{table.height:,} cases do not fit in a sheet. Give --file a .csv name.")
-    with replacing(file.absolute().parent) as staged:
+    with replacing(file.absolute().parent, "--file") as staged:
         path = staged.path(file.name, private=True)
         if as_workbook:
             _write_workbook(path, table, about)
