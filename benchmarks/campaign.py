@@ -2,19 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-_FIRST_DAY = np.datetime64("2025-01-01")
+_LAST_DAY = np.datetime64("2025-12-31")
 _CHUNK = 10_000_000
 _EVENTS_PER_SUBJECT = 0.3
+_BANDS = [*(f"{age}-{age + 9}" for age in range(0, 90, 10)), "90+"]
+_WINDOW = 21
+"""Onsets are spread evenly over two windows of this many days."""
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """Rows come in no order of id or date. Every term but the first is at its acceptable rate."""
+    """Rows come in no order of id or date. Every term but the first is at its acceptable rate.
+
+    With `ages`, subjects also have an age band and a sex, and events have an onset. `against` is
+    then a baseline, "later days" standing for against = "control" with `control_days`.
+    """
 
     subjects: int = 10_000_000
     pairs: int = 100
@@ -22,6 +30,11 @@ class Campaign:
     ids: str = "serial"
     days: int = 365
     seed: int = 1
+    lasting: bool = False
+    excess: float = 2
+    """How many times as common the first term is."""
+    ages: bool = False
+    against: str = "rate"
 
     @property
     def terms(self) -> list[str]:
@@ -32,11 +45,12 @@ class Campaign:
         chance = np.random.default_rng(self.seed)
         numbers = chance.permutation(self.subjects)
         shares = np.ones(len(self.terms))
-        shares[0] = 2
+        shares[0] = self.excess
+        first = _LAST_DAY + 1 - self.days
         for start in range(0, self.subjects, _CHUNK):
             own = numbers[start : start + _CHUNK]
             subjects = pl.DataFrame(
-                {"id": self._ids(own), "date": _FIRST_DAY + chance.integers(0, self.days, len(own))}
+                {"id": self._ids(own), "date": first + chance.integers(0, self.days, len(own))}
             )
             if self.strata > 1:
                 site = pl.Series(chance.integers(1, self.strata + 1, len(own))).cast(pl.String)
@@ -44,6 +58,14 @@ class Campaign:
             who = chance.integers(0, len(own), int(len(own) * _EVENTS_PER_SUBJECT))
             term = chance.choice(len(shares), len(who), p=shares / shares.sum())
             events = subjects[who].select("id", "date", term=pl.Series(self.terms)[term])
+            if self.ages:
+                traits = {"age": _BANDS, "sex": ["F", "M"], "arm": ["Vaccine"] * 3 + ["Placebo"]}
+                subjects = subjects.with_columns(
+                    pl.Series(name, values)[chance.integers(0, len(values), len(own))]
+                    for name, values in traits.items()
+                )
+                days = pl.Series(chance.integers(1, 2 * _WINDOW + 1, len(who)))
+                events = events.with_columns(onset=pl.col("date") + pl.duration(days=days))
             yield subjects, events
 
     def _ids(self, numbers: np.ndarray) -> pl.Series:
@@ -78,17 +100,40 @@ class Campaign:
         return self.write_plan(folder, f"subjects-*.{form}", f"events-*.{form}")
 
     def write_plan(self, folder: Path, subjects: str, events: str) -> Path:
-        rate = float(f"{_EVENTS_PER_SUBJECT / len(self.terms):.2g}")
+        rate = float(f"{_EVENTS_PER_SUBJECT / len(self.terms) / (1 + self.ages):.2g}")
         lines = ['name = "national"', "simulated = true"]
         lines += ["[subjects]", f'path = "{subjects}"', 'id = "id"', 'date = "date"']
         lines += ['strata = ["site"]'] * (self.strata > 1)
         lines += ["[events]", f'path = "{events}"', 'id = "id"', 'term = "term"']
+        lines += ['onset = "onset"'] * self.ages
+        tables, keys = self._baseline(folder, rate)
+        lines += tables
         for number, term in enumerate(self.terms):
-            lines += [f"[effects.e{number}]", f'terms = ["{term}"]']
-            lines += [f"acceptable = {rate}", f"unacceptable = {2 * rate}"]
+            lines += [f"[effects.e{number}]", f'terms = ["{term}"]', *keys]
+            lines += [f"window_days = [1, {_WINDOW}]"] * self.ages
         for number in range(0, len(self.terms), 2):
             lines += ["[[pairs]]", f'x = "e{number}"', f'y = "e{number + 1}"']
-            lines += ['cycles = "unlimited"']
+            lines += ['rule = "lasting"' if self.lasting else 'cycles = "unlimited"']
         path = folder / "plan.toml"
         path.write_text("\n".join(lines) + "\n")
         return path
+
+    def _baseline(self, folder: Path, rate: float) -> tuple[list[str], list[str]]:
+        """The plan's further tables, and what each effect is compared with."""
+        if self.against == "rate":
+            return [], [f"acceptable = {rate}", f"unacceptable = {2 * rate}"]
+        against = self.against.replace("later days", "control")
+        keys = [f'against = "{against}"', "unacceptable_ratio = 2"]
+        if self.against in ("self", "later days"):
+            keys += [f"control_days = [{_WINDOW + 1}, {2 * _WINDOW}]"]
+        if against == "control":
+            controls = ['where = { arm = "Placebo" }'] * (self.against == "control")
+            return ["[control]", 'match = ["age", "sex"]', *controls], keys
+        if against == "self":
+            return [], keys
+        cells = product(range(len(self.terms)), _BANDS, "FM")
+        rows = [f"e{effect},{age},{sex},{1e6 * rate / _WINDOW:.3f}" for effect, age, sex in cells]
+        (folder / "rates.csv").write_text("\n".join(["effect,age,sex,rate", *rows]) + "\n")
+        table = ["[background]", 'path = "rates.csv"', 'effect = "effect"', 'rate = "rate"']
+        table += ['per = "1000000 person-days"', 'match = { age = "age", sex = "sex" }']
+        return table, keys

@@ -29,7 +29,9 @@ def _show(label: str, cost: Cost, against: Cost | None = None, name: str = "the 
 
 def _beside_floor(label: str, campaign: Campaign, form: str, folder: Path, repeats: int) -> Cost:
     plan = apart(campaign.write, folder, form)
-    floor = measure(_BASELINES, "polars", folder, form, repeats=repeats)
+    floor = measure(
+        _BASELINES, "days" if campaign.lasting else "polars", folder, form, repeats=repeats
+    )
     ours = first_run(plan, folder, _DIRECT, repeats=repeats)
     effects = json.loads((folder / "out" / "run.json").read_text())["effects"]
     if sum(effect["cases"] for effect in effects.values()) != int(floor.printed):
@@ -37,6 +39,10 @@ def _beside_floor(label: str, campaign: Campaign, form: str, folder: Path, repea
     _show(f"{label}: polars (the floor)", floor)
     _show(f"{label}: pairwatch", ours, floor)
     return floor
+
+
+def _alerts(folder: Path) -> int:
+    return len((folder / "out" / "alerts.csv").read_bytes().splitlines()) - 1
 
 
 def national(campaign: Campaign, folder: Path, repeats: int) -> None:
@@ -59,6 +65,35 @@ def growth(campaign: Campaign, folder: Path, repeats: int) -> None:
         plan = apart(replace(campaign, subjects=subjects).write, folder, "csv")
         times = 1 if subjects > campaign.subjects else repeats
         _show(f"{subjects:,} subjects", first_run(plan, folder, _DIRECT, repeats=times))
+
+
+def lasting(campaign: Campaign, folder: Path, repeats: int) -> None:
+    """The lasting rule, beside a floor that only counts by term and day."""
+    campaign = replace(campaign, lasting=True)
+    for label, shaped in {
+        "lasting": campaign,
+        "lasting, no excess": replace(campaign, excess=1),
+        "lasting, 1,000 strata": replace(campaign, strata=1_000),
+        "lasting, ten years": replace(campaign, days=3_653),
+    }.items():
+        _beside_floor(label, shaped, "csv", folder, repeats)
+        print(f"{label}: {_alerts(folder):,} alert(s)")
+
+
+def lasting_growth(campaign: Campaign, folder: Path, repeats: int) -> None:
+    growth(replace(campaign, lasting=True), folder, repeats)
+
+
+def ages(campaign: Campaign, folder: Path, repeats: int) -> None:
+    """Ten age bands by sex under each baseline, beside a flat rate on the same files."""
+    campaign = replace(campaign, lasting=True, ages=True)
+    apart(campaign.write, folder, "csv")
+    flat = None
+    for against in ("rate", "background", "control", "later days", "self"):
+        plan = replace(campaign, against=against).write_plan(folder, "subjects.csv", "events.csv")
+        cost = first_run(plan, folder, _DIRECT, repeats=repeats)
+        _show(f"against {against}: {_alerts(folder):,} alert(s)", cost, flat, "the flat rate")
+        flat = flat or cost
 
 
 def nightly(campaign: Campaign, folder: Path, repeats: int) -> None:
@@ -140,7 +175,8 @@ def cluster(campaign: Campaign, folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    scenarios = {run.__name__: run for run in (national, shapes, growth, nightly, plans, cluster)}
+    runs = (national, shapes, growth, lasting, lasting_growth, ages, nightly, plans, cluster)
+    scenarios = {run.__name__.replace("_", "-"): run for run in runs}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", choices=[*scenarios, "all"], default="national")
     parser.add_argument("--subjects", type=int, default=Campaign.subjects)

@@ -17,16 +17,18 @@ from typing import Any
 @dataclass(frozen=True)
 class Cost:
     seconds: float
+    processor_seconds: float
     gigabytes: float
     printed: str
 
     def __str__(self) -> str:
-        return f"{self.seconds:6.2f} s {self.gigabytes:5.2f} GB"
+        busy = f"({self.processor_seconds:6.2f} s of CPU)"
+        return f"{self.seconds:6.2f} s {busy} {self.gigabytes:5.2f} GB"
 
 
 def measure(*command: object, repeats: int, before: Callable[[], object] = lambda: None) -> Cost:
-    """The median wall time and the highest peak memory of `python COMMAND`."""
-    seconds, peaks = [], []
+    """The median wall and processor times and the highest peak memory of `python COMMAND`."""
+    seconds, busy, peaks = [], [], []
     for _ in range(repeats):
         before()
         with tempfile.TemporaryFile("w+") as output:
@@ -41,8 +43,9 @@ def measure(*command: object, repeats: int, before: Callable[[], object] = lambd
             printed = output.read()
         if process.returncode:
             sys.exit(f"{command} exited {process.returncode}:\n{printed}")
+        busy.append(usage.ru_utime + usage.ru_stime)
         peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
-    return Cost(median(seconds), max(peaks), printed)
+    return Cost(median(seconds), median(busy), max(peaks), printed)
 
 
 def first_run(plan: Path, scratch: Path, *flags: str, repeats: int) -> Cost:
