@@ -241,6 +241,8 @@ def _left_out(
 def _resembling(texts: pl.Series, values: Sequence[str]) -> list[str]:
     """A quick sieve, for a column of a million texts: those that might hold one of the values."""
     cores = [re.sub("[^a-z1-9]", "", match_key(value)) for value in values if bare(value)]
+    if not cores:
+        return []
     core = texts.str.to_lowercase().str.replace_all("[^a-z1-9]", "")
     return texts.filter(core.str.contains_any(cores) | texts.str.contains("[^ -~]|[<&]")).to_list()
 
