@@ -50,6 +50,11 @@ def pieces(plan: Plan) -> list[PresetFile]:
     found, kinds = periodic_pieces(plan, FILES), ["demo", "drug", "reac"]
     columns = settings_for(plan, "subjects").columns
     columns += settings_for(plan, "events").columns if plan.events else ()
+    if "serious" in map(fold, columns):
+        raise InputError(
+            "FAERS has no column `serious`: a serious case is one with an outcome. Write "
+            'outc_cod = ["DE", "LT", "HO", "DS", "CA", "RI", "OT"].'
+        )
     if _OUTCOME in map(fold, columns):
         found, kinds = found + periodic_pieces(plan, _OUTCOMES), [*kinds, "outc"]
     names = {kind: f"{kind.upper()}{{}}.txt" for kind in kinds}

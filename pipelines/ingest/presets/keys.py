@@ -41,8 +41,8 @@ _LINKS = ("id", "version", "sheet", "member")
 _UNDATED = ("onset", "onset_day", "study_day")
 _FIXED = {
     "sdtm": (("count",), ()),
-    "vaers": ((*_LINKS, "count"), (*_LINKS, "reported", "report_id")),
-    "faers": ((*_LINKS, "count"), (*_LINKS, "reported", "report_id", *_UNDATED)),
+    "vaers": ((*_LINKS, "count", "until"), (*_LINKS, "reported", "report_id")),
+    "faers": ((*_LINKS, "count", "until"), (*_LINKS, "reported", "report_id", *_UNDATED)),
 }
 _FIXED["openfda"] = _FIXED["faers"]
 UNTIMED_PRESETS = ("faers", "openfda")

@@ -100,7 +100,7 @@ def read(
         rows = rows.with_columns(id=pl.col(KEY)).drop(KEY)
         part = warned(replace(part, rows=rows), *notices[year])
         parts.append(leave_out(part, ~pl.col("id").is_in(firsts), NO_FIRST_REPORT))
-    parts = dated_by_earliest(parts)
+    parts = dated_by_earliest(_on_one_side(parts) if subjects.control else parts)
     years = [int(year) for year, table in data.items() if year.isdigit() and len(table.rows)]
     parts[0] = warned(parts[0], *period_notices(missing_periods(years), str))
     others = [side_part(parts[0], table, match) for table, match in sides]
@@ -119,6 +119,13 @@ def read(
         for year, part in zip(data, parts, strict=True)
     ]
     return parts + others + reactions
+
+
+def _on_one_side(parts: list[Part]) -> list[Part]:
+    """One report's symptoms on both sides would make the two look alike."""
+    sides = pl.concat(part.rows.filter("kept").select("id", "control") for part in parts).unique()
+    both = pl.col("id").is_in(sides.filter(pl.col("id").is_duplicated())["id"].implode())
+    return [leave_out(part, both, "is both watched and a control") for part in parts]
 
 
 def _symptoms(

@@ -153,6 +153,8 @@ def test_an_effect_may_ask_about_its_report_and_its_outcomes(tmp_path):
     assert summary(plan_in(tmp_path, where={"outc_cod": "HO"})) == (2, [1, 2], [])
     with pytest.raises(InputError, match=r"drugname describes .* of \[subjects\]"):
         parts_of(plan_in(tmp_path, {"where": {"drugname": "A"}}))
+    with pytest.raises(InputError, match="Write outc_cod"):
+        parts_of(plan_in(tmp_path, {"where": {"serious": "Y"}}))
     quarter(tmp_path, "21Q1", *CASES[:3])
     assert "has no outcome" in gaps(plan_in(tmp_path, died))["incomplete-reports"]
     (tmp_path / "OUTC21Q1.txt").unlink()

@@ -12,6 +12,7 @@ from tests.pipelines.ingest.reading import plan_of
             (preset, {"subjects": {"doses": "each"}}, "one date for each subject")
             for preset in ("adam", "sdtm", "vaers", "faers", "openfda")
         ),
+        ("vaers", {"subjects": {"until": "DATEDIED"}}, "cannot use `until`"),
         ("vaers", {"events": {"report_id": "ORDER"}}, "cannot use `report_id`"),
         ("faers", {"events": {"onset_day": "days"}}, "cannot use `onset_day`"),
         ("openfda", {"events": {"study_day": "days"}}, "cannot use `study_day`"),

@@ -135,6 +135,11 @@ def test_conditions_controls_and_traits_may_rest_on_vaccines(vaers, tmp_path):
     )
     rows = parts_of(plan)[0].rows.select("id", "control", "trait:vax_manu").rows()
     assert rows == [("9", False, "A"), ("7", True, "B")]
+    any_vaccine = plan.model_copy(update={"subjects": None})
+    assert parts_of(any_vaccine)[0].rows.filter("kept").is_empty()
+    assert left_out(any_vaccine) == {
+        "is both watched and a control": 3 * 2 + 2
+    }  # reports x vaccines
 
 
 def test_an_onset_may_be_a_number_of_days(tmp_path):
