@@ -9,16 +9,21 @@ from pipelines.warnings import Notice
 _FIRST_RELEASE = "0.1.0"
 
 
-def correction_since(last: Run, feed: Feed) -> str:
-    """Why the same data may now give other results than in `last`; empty if it would not."""
-    if last.version != _FIRST_RELEASE or not (feed.follow_ups or feed.daily_totals):
+def correction_since(last: Run, feed: Feed, *, same_input: bool = False) -> str:
+    """Why the same data may now give other results than in `last`; empty if nothing says so."""
+    if last.version != _FIRST_RELEASE:
         return ""
-    change = (
-        "Cases now have new places within their day's total, which a corrected total hardly moves"
-        if feed.daily_totals
-        else "Reports that are in the files only as follow-ups of an earlier quarter or year are "
-        f"now left out, as they lean to the serious; here, {feed.follow_ups:,}"
-    )
+    if feed.follow_ups:
+        change = (
+            "Reports that are in the files only as follow-ups from an earlier quarter or year lean "
+            f"to the serious, and are now left out: {feed.follow_ups:,} of them"
+        )
+    elif feed.daily_totals:
+        change = "Cases have new places within their day's total, which a correction hardly moves"
+    elif same_input:
+        change = "The input is the same, but is now read otherwise; `pairwatch check` shows how"
+    else:
+        return ""
     return f"Pairwatch was upgraded from {_FIRST_RELEASE}, which made the last run. {change}."
 
 

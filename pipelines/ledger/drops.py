@@ -29,14 +29,15 @@ def check_drop(
     withdrawn = records.filter(change="withdrawn")
     if withdrawn.height:
         signs = signs or _fewer_rows(last, snapshot)
-        signs += _missing(history.files, snapshot)
+        signs += _missing([file.file for file in history.inputs], snapshot)
         signs += _emptied(withdrawn, snapshot)
     if not signs:
         return ""
     drop = f"Since the run as of {last.as_of}, {' and '.join(signs)}."
     if accept:
         return drop
-    causes = [correction_since(last, snapshot.feed)]
+    before, now = ({file.sha256 for file in files} for files in (history.inputs, snapshot.inputs))
+    causes = [correction_since(last, snapshot.feed, same_input=before == now)]
     if snapshot.feed.lag_days > (doses.lag_days if doses else 0):
         causes.append("`lag_days` in [subjects] has risen, so the newest days now wait.")
     known = " ".join(filter(None, causes))
@@ -91,16 +92,17 @@ def _missing(files: Sequence[str], snapshot: Snapshot) -> Iterator[str]:
 
 
 def _emptied(withdrawn: pl.DataFrame, snapshot: Snapshot) -> Iterator[str]:
-    """Where a pair is left with under half of the subjects that an alert of it had reached."""
-    reached: dict[tuple[str, str], int] = {}
-    for pair, stratum, cycle, subjects in withdrawn["pair", "stratum", "cycle", "subjects"].rows():
-        position = (cycle - 1) * snapshot.cycle_lengths.get(pair, 0) + subjects
-        reached[pair, stratum] = max(position, reached.get((pair, stratum), 0))
+    """Where an effect is left with under half of the subjects that an alert of it had reached."""
+    reached: dict[tuple[str, str, str], int] = {}
+    for alert in withdrawn.rows(named=True):
+        key = alert["pair"], alert["stratum"], alert["effect"]
+        earlier = (alert["cycle"] - 1) * snapshot.cycle_lengths.get(alert["pair"], 0)
+        reached[key] = max(earlier + alert["subjects"], reached.get(key, 0))
     emptied = [
         f"the subjects of {pair}{f' in {stratum}' if stratum else ''} fell to {now:,}, "
         f"where an alert had reached {before:,}"
-        for (pair, stratum), before in reached.items()
-        if 2 * (now := snapshot.subjects_in(pair, stratum)) < before
+        for (pair, stratum, effect), before in reached.items()
+        if 2 * (now := snapshot.subjects_in(pair, stratum, effect)) < before
     ]
     if emptied:
         yield first_few(emptied, "; ")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints, Quality
 from pipelines.ingest.presets.left_out import FOLLOW_UPS
-from schemas.plan import Plan
+from schemas.plan import REPORT_PRESETS, Plan
 from schemas.text import fold
 
 KEPT_DAYS = 90
@@ -39,18 +39,20 @@ class Feed:
     lag_days: int = 0
     """That of [subjects]."""
     cohort: Cohort | None = field(default=None, repr=False)
+    """None where subjects come late by nature: spontaneous reports, and a list of cases."""
 
     @staticmethod
     def of(plan: Plan, cohort: Cohort, quality: Quality) -> "Feed":
         read = {role: counts.read for role, counts in quality.rows.items()}
         reasons = quality.reasons["subjects"]
+        cases_only = all(effect.against == "self" for effect in plan.watched.values())
         return Feed(
             subject_rows=read["subjects"],
             event_rows=read.get("events", 0),
             follow_ups=sum(reasons.get(("filtered", why), 0) for why in FOLLOW_UPS),
             daily_totals=bool(plan.subjects and plan.subjects.count),
             lag_days=plan.subjects.lag_days if plan.subjects else 0,
-            cohort=cohort,
+            cohort=None if cases_only or plan.preset in REPORT_PRESETS else cohort,
         )
 
     def stored_doses(self) -> str | None:

@@ -49,8 +49,8 @@ class History:
     lines: Sequence[str] = ()
     records: pl.DataFrame = field(default_factory=RECORD_COLUMNS.to_frame)
     reviews: pl.DataFrame = field(default_factory=REVIEW_COLUMNS.to_frame, repr=False)
-    files: Sequence[str] = ()
-    """The input files of the latest run."""
+    inputs: Sequence[InputFile] = ()
+    """What the latest run read."""
     doses: Mapping[str, RecentDoses] = field(default_factory=dict)
     """By run id, for the two latest runs and the last that finished."""
 
@@ -76,7 +76,7 @@ def read_history(connection: sa.Connection, plan: str, *, first_format: bool = F
         lines=lines,
         records=records,
         reviews=History().reviews if first_format else read_reviews(connection, plan, records),
-        files=[file.file for run in recorded[-1:] for file in read_inputs(connection, run.run_id)],
+        inputs=read_inputs(connection, recorded[-1].run_id) if recorded else (),
         doses=doses,
     )
 

@@ -40,8 +40,8 @@ class Snapshot:
     """Whether the plan has a webhook."""
     cycle_lengths: Mapping[str, int]
     """The subjects in a full cycle, for each pair whose cycles have a fixed length."""
-    subjects_in: Callable[[str, str], int]
-    """A pair's subjects in a stratum, over all cycles; 0 if there is no such stratum."""
+    subjects_in: Callable[[str, str, str], int]
+    """The subjects of a pair, stratum and effect, over all cycles; 0 if the stratum is gone."""
     unstarted: Collection[str] = ()
     """Pairs that have seen no subject although others have, as when every answer is blank."""
     open_keys: Collection[str] = ()

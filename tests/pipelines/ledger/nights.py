@@ -63,7 +63,7 @@ def night(day, *alerts, **settings):
         "alerts": pl.DataFrame([row | {"plan": plan} for row in alerts], schema=FOUND_COLUMNS),
         "queue": False,
         "cycle_lengths": dict.fromkeys(PAIRS, 121),
-        "subjects_in": lambda pair, stratum: 1000,
+        "subjects_in": lambda *place: 1000,
     }
     return Snapshot(**defaults | settings)
 

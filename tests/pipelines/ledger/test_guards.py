@@ -157,7 +157,7 @@ def test_an_alert_that_lost_most_of_its_subjects_is_not_withdrawn(place, cycle, 
     kept = alert("b", stratum="other")
 
     def left_with(subjects):
-        counts = {("fever+rash", "Zoë / 2"): subjects}
+        counts = {("fever+rash", "Zoë / 2", "fever"): subjects}
         return night(2, kept, subjects_in=lambda *key: counts[key])
 
     run(place, night(1, alert("a", cycle=cycle), kept))
@@ -270,9 +270,17 @@ def test_the_guards_take_a_lasting_pair_of_one_effect(tmp_path):
             definitions={"fever": {}},
             designs={"fever": {"x": {"effect": "fever"}}},
             cycle_lengths={},
-            subjects_in=lambda pair, stratum: subjects,
+            subjects_in=lambda *place: subjects,
         )
 
     run(tmp_path / "l", lasting(1, lasting_alert("a", pair="fever", cycle=3)))
     assert "had reached 80" in refused(tmp_path / "l", lasting(2, subjects=39))
     assert told(run(tmp_path / "l", lasting(2, subjects=40)).changes) == [("a", 2, "withdrawn")]
+
+
+def test_a_fall_on_the_same_input_is_put_down_to_an_upgrade(tmp_path):
+    run(tmp_path / "l", night(1, version="0.1.0"))
+    assert "upgraded from 0.1.0" in refused(tmp_path / "l", night(1, events=10))
+    assert "upgraded" not in refused(tmp_path / "l", night(2, events=10))
+    run(tmp_path / "l", night(1))
+    assert "upgraded" not in refused(tmp_path / "l", night(1, events=10))
