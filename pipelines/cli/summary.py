@@ -1,6 +1,6 @@
 """The few lines with which a run ends."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,15 @@ import polars as pl
 
 from pipelines.cli.terminal import notice_lines, one_line, plain, table
 from pipelines.report.outcome import Outcome
-from pipelines.report.sentences import at_most, counted, number, percent, rate_range, subject_noun
+from pipelines.report.sentences import (
+    at_most,
+    counted,
+    estimate_cell,
+    number,
+    subject_noun,
+)
 from schemas.alert_record import CHANGES
+from schemas.reviews import CLOSED, NEW
 
 _MOST_ROWS = 20
 _MOST_NOTICES = 12
@@ -32,10 +39,9 @@ def summary(outcome: Outcome, out: Path | None) -> str:
         f"{counted(len(plan.pairs), 'pair')}, {counted(outcome.alerts.height, 'alert')}.",
     ]
     if rows := _alerts_to_show(outcome):
-        header = ["Alert", "Stratum", "Pair", "Cycle", f"At {noun}", "Cases", "Expected"]
-        header += ["Rate (95% interval)", "Change"]
-        cycles = any(row["cycle"] > 1 for row in rows)
-        lines += ["", table(header, [_cells(row, cycles) for row in rows], right=range(3, 7))]
+        for lasting in (False, True):
+            if own := [row for row in rows if bool(row["rise_on"]) == lasting]:
+                lines += ["", _table(own, noun, lasting)]
         if (hidden := outcome.alerts.height + outcome.count("withdrawn") - len(rows)) > 0:
             lines.append(f"... and {hidden:,} more.")
         lines += ["", "An alert is a signal to review, and no proof of cause."]
@@ -43,8 +49,8 @@ def summary(outcome: Outcome, out: Path | None) -> str:
         lines.append("The basis is reports: a rate is a share of reports, not a risk.")
     states = dict(findings.status["state"].value_counts().rows())
     lines.append(
-        f"Tests still monitoring: {states.get('monitoring', 0):,}. "
-        f"Ended with no alert: {states.get('no_alert', 0):,}."
+        f"Tests still monitoring: {states.get('monitoring', 0):,}."
+        + (f" Ended with no alert: {states.get('no_alert', 0):,}." if findings.designs else "")
     )
     if findings.false_alert_bound is not None:
         scope = (
@@ -68,20 +74,36 @@ def _alerts_to_show(outcome: Outcome) -> list[Mapping[str, Any]]:
     changed = {record["alert_id"]: record for record in outcome.changes}
     rows = sorted(changed.values(), key=lambda record: record["change"] == "revised")
     unchanged = outcome.alerts.filter(~pl.col("alert_id").is_in(list(changed)))
+    unchanged = unchanged.sort(pl.col("review").is_in(CLOSED), maintain_order=True)
     return [*rows, *unchanged.head(_MOST_ROWS).rows(named=True)][:_MOST_ROWS]
 
 
-def _cells(alert: Mapping[str, Any], cycles: bool) -> list[str]:
-    marks = [alert.get("change"), *(key for key in ("provisional", "retired") if alert.get(key))]
-    estimate = alert["estimate"]
-    return [
-        alert["effect"],
-        alert["stratum"],
-        alert["pair"],
-        f"{alert['cycle']:,}" if cycles else "",
-        f"{alert['subjects']:,}",
-        f"{alert['cases']:,}",
-        "" if alert["expected"] is None else number(alert["expected"]),
-        f"{percent(estimate)} ({rate_range(alert['lower'], alert['upper'], estimate)})",
-        ", ".join(filter(None, marks)),
-    ]
+def _table(alerts: Sequence[Mapping[str, Any]], noun: str, lasting: bool) -> str:
+    """A lasting alert shows its rise. A column that says nothing of any alert is left out."""
+    cycles = any(alert["cycle"] > 1 for alert in alerts)
+    flat = {alert["against"] == "rate" for alert in alerts}
+    quantity = "Rate or ratio" if len(flat) > 1 else "Rate" if True in flat else "Ratio"
+    header = ["Alert", "Stratum", "Pair", "Cycle", "Rise" if lasting else f"At {noun}", "Cases"]
+    header += ["Expected", "Against", f"{quantity}{' overall' * lasting} (95% interval)", "Change"]
+
+    def cells(alert: Mapping[str, Any]) -> list[str]:
+        marks = [alert.get("change"), *(k for k in ("provisional", "retired") if alert.get(k))]
+        marks += ["subsided" if alert["ended_on"] else None]
+        marks += [None if alert.get("review", NEW) == NEW else alert["review"]]
+        cases, expected = (
+            alert[f"rise_{key}" if lasting else key] for key in ("cases", "expected")
+        )
+        return [
+            alert["effect"],
+            alert["stratum"],
+            alert["pair"],
+            f"{alert['cycle']:,}" if cycles else "",
+            f"{alert['rise_on']} to {alert['crossed_on']}" if lasting else f"{alert['subjects']:,}",
+            f"{cases:,}",
+            "" if expected is None else number(expected),
+            alert["against"] if False in flat else "",
+            estimate_cell(alert),
+            ", ".join(filter(None, marks)),
+        ]
+
+    return table(header, map(cells, alerts), right=range(5 if lasting else 3, 7))

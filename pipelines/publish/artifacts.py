@@ -15,12 +15,13 @@ from pipelines.report.outcome import Outcome
 from pipelines.report.sentences import (
     NO_VALUE,
     alert_sentence,
+    compared_with,
     counted,
+    estimate_and_interval,
     label,
     number,
     percent,
     printable,
-    rate_range,
     subject_noun,
 )
 from schemas.alert_record import CHANGES
@@ -107,8 +108,9 @@ def alert_rows(outcome: Outcome) -> list[dict[str, str]]:
     """The alerts that stand, those that changed first."""
     changes = {record["alert_id"]: record["change"] for record in outcome.changes}
     alerts = outcome.alerts.sort(~pl.col("alert_id").is_in(list(changes)), maintain_order=True)
+    baselines = (alerts["against"] != "rate").any()
     return [
-        {name: as_text(cell) for name, cell in _cells(alert, changes).items()}
+        {name: as_text(cell) for name, cell in _cells(alert, changes, baselines).items()}
         for alert in alerts.head(MOST_ROWS).rows(named=True)
     ]
 
@@ -138,8 +140,9 @@ def _basis(outcome: Outcome) -> str:
     return "The basis is everyone exposed."
 
 
-def _cells(alert: Mapping[str, Any], changes: Mapping[str, str]) -> dict[str, str]:
-    estimate = alert["estimate"]
+def _cells(alert: Mapping[str, Any], changes: Mapping[str, str], baselines: bool) -> dict[str, str]:
+    estimate, interval = estimate_and_interval(alert)
+    quantity = "Share of reports" if alert["basis"] == "reports" else "Rate"
     marks = [changes.get(alert["alert_id"]), *(k for k in ("provisional", "retired") if alert[k])]
     return {
         "Alert": label(alert["effect"]),
@@ -149,7 +152,8 @@ def _cells(alert: Mapping[str, Any], changes: Mapping[str, str]) -> dict[str, st
         f"At {subject_noun(alert['basis'])}": f"{alert['subjects']:,}",
         "Cases": f"{alert['cases']:,}",
         "Expected": number(alert["expected"]),
-        "Share of reports" if alert["basis"] == "reports" else "Rate": percent(estimate),
-        f"{percent(alert['level'])} interval": rate_range(alert["lower"], alert["upper"], estimate),
+        **({"Against": compared_with(alert["against"])} if baselines else {}),
+        f"{quantity} or ratio" if baselines else quantity: estimate,
+        f"{percent(alert['level'])} interval": interval,
         "Change": ", ".join(filter(None, marks)) or NO_VALUE,
     }

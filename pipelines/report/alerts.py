@@ -1,19 +1,21 @@
 """Which alerts and changes the reader meets first."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from pipelines.report.outcome import Outcome
-from pipelines.report.sentences import alert_counts, counted, label
+from pipelines.report.sentences import alert_counts, counted, day, label
 from pipelines.report.templating import Listed, first
+from schemas.reviews import CLOSED, NEW
 
 Record = Mapping[str, Any]
 
 MOST_CHANGES = 8
+MOST_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,23 @@ class Changes:
 
 
 def ranked_alerts(outcome: Outcome) -> pl.DataFrame:
-    """The standing alerts with `new` and `revised` columns: new first, then the strongest."""
+    """The standing alerts, with `new`, `revised` and `closed` columns.
+
+    Those awaiting review come first, the new and then the strongest; closed ones come last.
+    """
 
     def changed(kind: str) -> pl.Expr:
         ids = [record["alert_id"] for record in outcome.changes if record["change"] == kind]
         return pl.col("alert_id").is_in(pl.Series(ids, dtype=pl.String).implode())
 
-    return outcome.alerts.with_columns(new=changed("raised"), revised=changed("revised")).sort(
+    review = pl.col("review")
+    return outcome.alerts.with_columns(
+        new=changed("raised"), revised=changed("revised"), closed=review.is_in(CLOSED)
+    ).sort(
+        "closed",
+        review != "confirmed",
         "retired",
+        review != NEW,
         ~pl.col("new"),
         "p_value",
         -pl.col("cases") / pl.col("subjects"),
@@ -62,6 +73,18 @@ def alerting_effects(alerts: pl.DataFrame, most: int = 5) -> str:
     if len(names) > most:
         shown.append(counted(len(names) - most, "other effect"))
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def decisions(closed: pl.DataFrame) -> str:
+    """`1 confirmed, 2 refuted`."""
+    counts = closed["review"].value_counts().sort("review").rows()
+    return ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in counts)
+
+
+def trails_of(reviews: pl.DataFrame, ids: Sequence[str]) -> dict[str, Listed[Record]]:
+    """The latest steps in the review of each of these alerts."""
+    own = reviews.filter(pl.col("alert_id").is_in(ids)).partition_by("alert_id")
+    return {s["alert_id"][0]: Listed(s.tail(MOST_STEPS).to_dicts(), s.height) for s in own}
 
 
 def changes_of(outcome: Outcome) -> Changes:
@@ -89,6 +112,13 @@ def _what_moved(now: Record, before: Record | None) -> str:
     moved = []
     if (now["cases"], now["subjects"]) != (before["cases"], before["subjects"]):
         moved.append(f"It now rests on {alert_counts(now)}; before, {alert_counts(before)}.")
+    if now["rise_on"] and now["crossed_on"] != before["crossed_on"]:
+        moved.append(f"Its day is now {day(now['crossed_on'])}, not {day(before['crossed_on'])}.")
+    if now["ended_on"] != before["ended_on"]:
+        ended = (
+            f"had subsided by {day(now['ended_on'])}" if now["ended_on"] else "goes on after all"
+        )
+        moved.append(f"The excess {ended}.")
     if now["provisional"] != before["provisional"]:
         moved.append(f"It is {'again' if now['provisional'] else 'no longer'} provisional.")
     return " ".join(moved) or "Its own counts are the same; a date or its partner's figures moved."

@@ -51,6 +51,8 @@ PENS: dict[str, dict[str, Any]] = {
 FILLS: dict[str, dict[str, Any]] = {
     "region": {"facecolor": "#1d3f661a", "edgecolor": _INK, "linewidth": 1.6},
     "acceptable": {"facecolor": "#17705f38", "edgecolor": _TEAL, "linewidth": 0.7},
+    "rise": {"facecolor": "#b3261e24", "edgecolor": _RED, "linewidth": 0.5},
+    "open": {"facecolor": "#5d667220", "edgecolor": "none", "linewidth": 0},
 }
 _MARKERS = {"^": "M13 0l6 12h-12z", "o": "M9 6a4 4 0 1 0 8 0a4 4 0 1 0-8 0"}
 _STYLE: dict[Any, Any] = {
@@ -118,6 +120,11 @@ def count_scale(high: float) -> Scale:
     if high < 1e5:
         size, unit = 1, ""
     return Scale(0, high, ticks, [number(tick / size, 6) for tick in ticks], unit)
+
+
+def whole_scale(low: float, high: float) -> Scale:
+    ticks = _round_steps(low, high, least=1)
+    return Scale(low, high, ticks, [number(tick, 6) for tick in ticks])
 
 
 def percent_scale(low: float, high: float) -> Scale:

@@ -45,7 +45,8 @@ def estimates_of(
         }
         return [found[choice] for choice in choices if choice in found][:1]
 
-    rates = (("effect_stop", "exact"), ("running", "anytime"))
+    # An effect has both while it is at its horizon and its last subjects' reports may still come.
+    rates = (("running", "anytime"), ("effect_stop", "exact"))
     headline = [
         *best("rate", cycle.x.name, *rates),
         *best("rate", cycle.y.name, *rates),
@@ -61,7 +62,7 @@ def _worded(row: Row, cycle: Cycle, noun: str) -> Estimate:
     moment = {
         "effect_stop": "when its test ended",
         "pair_stop": "up to the first alert" if cycle.alerted else "when the cycle ended",
-        "running": "so far",
+        "running": "settled so far",
     }[row["at"]]
     rate = "Share of reports with" if noun == "report" else "Rate of"
     quantity = {

@@ -1,7 +1,7 @@
 """Everything that one run has to say; each rendering draws on this alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from pipelines.cohort.cohort import Quality
 from pipelines.monitor.findings import Findings
 from pipelines.warnings import Notice
+from schemas.reviews import REVIEW_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Outcome:
     first_run: bool
     notices: tuple[Notice, ...]
     """All of them: from the data, the designs, the ledger and the delivery."""
+    reviews: pl.DataFrame = field(default_factory=REVIEW_COLUMNS.to_frame, repr=False)
+    """The plan's review trail. Its notes are for the report and reviews.csv alone."""
 
     def count(self, change: str) -> int:
         """How many of the changes are `raised`, `revised` or `withdrawn`."""

@@ -45,8 +45,9 @@ def tally(status: pl.DataFrame) -> Tally:
 
 
 def alerts_by_chance(findings: Findings) -> float:
-    """The mean number of false alerts in the tests begun, with every rate at its acceptable one."""
-    return sum(
+    """The mean number of false alerts in the tests begun; under the lasting rule, a bound."""
+    lasting = sum(pair.alpha for pair in findings.lasting.values()) * len(findings.cohort.strata)
+    return lasting + sum(
         (design.false_alert_bound or 0) * int((findings.streams[pair].lengths > 0).sum())
         for pair, design in findings.designs.items()
     )
@@ -61,23 +62,32 @@ def any_resting(findings: Findings) -> bool:
     )
 
 
-def pair_summary(findings: Findings) -> PairSummary:
+def pair_summary(findings: Findings, alerts: pl.DataFrame) -> PairSummary:
     """Alerts first. Only quiet rows are ever left out."""
-    strata = max((len(streams.strata) for streams in findings.streams.values()), default=0)
-    by_stratum = strata == 1 or strata * len(findings.designs) <= MOST_BY_STRATUM
+    strata = len(findings.cohort.strata)
+    by_stratum = strata == 1 or strata * len(findings.plan.pairs) <= MOST_BY_STRATUM
     keys = ["pair", "stratum"] if by_stratum else ["pair"]
-    alert = pl.col("state") == "alert"
-    effects = findings.status.group_by(*keys, "effect", maintain_order=True).agg(
+    own = [*keys, "effect"]
+    effects = findings.status.group_by(own, maintain_order=True).agg(
         pl.col("subjects", "cases").sum(),
+        pl.col("against", "basis").first(),
         expected=pl.when(pl.col("expected").count() > 0).then(pl.col("expected").sum()),
-        alerts=alert.sum(),
+        alerts=(pl.col("state") == "alert").sum(),
         open=(pl.col("state") == "monitoring").sum(),
         tests=pl.len(),
     )
+    bounds = findings.estimates.filter(
+        pl.lit(by_stratum), pl.col("pair").is_in(list(findings.lasting)), at="running", cycle=1
+    )
+    for more in (
+        alerts.group_by(own).agg(pl.col("closed").sum()),
+        bounds.select(*own, "upper", settled=True),
+    ):
+        effects = effects.join(more, own, "left", maintain_order="left")
     rows = (
         effects.group_by(keys, maintain_order=True)
-        .agg(pl.col("alerts").sum(), effects=pl.struct(pl.exclude(keys)))
-        .sort("alerts", descending=True, maintain_order=True)
+        .agg(pl.col("alerts", "closed").sum(), effects=pl.struct(pl.exclude(keys)))
+        .sort(pl.col("alerts") - pl.col("closed"), "alerts", descending=True, maintain_order=True)
     )
     alerting = int((rows["alerts"] > 0).sum())
     return PairSummary(by_stratum, Listed(rows.head(alerting + MOST_QUIET).to_dicts(), len(rows)))

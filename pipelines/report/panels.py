@@ -78,10 +78,15 @@ def _rows_by_place(table: pl.DataFrame, places: list[Place]) -> dict[Place, list
     return rows
 
 
+def most_panels(findings: Findings) -> int:
+    pair_strata = len(findings.plan.pairs) * len(findings.cohort.strata)
+    return MOST_PANELS if pair_strata < _LARGE_PLAN else _MOST_IN_A_LARGE_PLAN
+
+
 def panels(findings: Findings, alerts: pl.DataFrame, easel: Easel) -> list[Panel]:
-    pair_strata = sum(len(streams.strata) for streams in findings.streams.values())
-    most = MOST_PANELS if pair_strata < _LARGE_PLAN else _MOST_IN_A_LARGE_PLAN
-    places = choose_places(findings.status, alerts, most)
+    """Of the pairs under the paper's test."""
+    own = pl.col("pair").is_in(list(findings.designs))
+    places = choose_places(findings.status.filter(own), alerts.filter(own), most_panels(findings))
     if not places:
         return []
     status = _rows_by_place(findings.status, places)

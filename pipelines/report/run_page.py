@@ -1,16 +1,28 @@
 """report.html: what goes on the page, and how much of each list."""
 
-from pipelines.report.alerts import alerting_effects, changes_of, ranked_alerts
+import polars as pl
+
+from pipelines.report.alerts import (
+    alerting_effects,
+    changes_of,
+    decisions,
+    ranked_alerts,
+    trails_of,
+)
 from pipelines.report.canvas import drawing, load_fonts
+from pipelines.report.clusters import clusters_of
+from pipelines.report.lasting_panels import LastingPanel, lasting_panels
 from pipelines.report.outcome import Outcome
 from pipelines.report.pair_summary import alerts_by_chance, any_resting, pair_summary, tally
-from pipelines.report.panels import panels
+from pipelines.report.panels import Panel, most_panels, panels
 from pipelines.report.sentences import subject_noun
 from pipelines.report.templating import Listed, compile_run_templates, first, render
 from pipelines.warnings import unaccepted
+from schemas.reviews import NEW
 
 MOST_SENTENCES = 12
 MOST_ALERT_ROWS = 100
+MOST_CLOSED = 50
 MOST_HISTORY = 50
 MOST_NOTICES = 60
 MOST_DESIGNS = 40
@@ -26,11 +38,16 @@ def prepare() -> None:
 
 def run_page(outcome: Outcome) -> str:
     findings, quality, plan = outcome.findings, outcome.quality, outcome.findings.plan
-    alerts = ranked_alerts(outcome)
+    standing = ranked_alerts(outcome)
+    alerts, closed = standing.filter(~pl.col("closed")), standing.filter("closed")
+    cards = [*alerts["alert_id"].head(MOST_SENTENCES), *closed["alert_id"].head(MOST_CLOSED)]
     with drawing() as easel:
-        charted = panels(findings, alerts, easel)
+        clusters = clusters_of(findings.descriptions, cards[:MOST_SENTENCES], easel)
+        watches = lasting_panels(findings, standing, easel, most_panels(findings))
+        charted = panels(findings, standing, easel)
+    last_first: list[Panel | LastingPanel] = [*charted[::-1], *watches[::-1]]
     further = alerts.slice(MOST_SENTENCES)
-    alerting = set(alerts["pair"].unique())
+    alerting = set(standing["pair"].unique())
     pairs = sorted(plan.pairs, key=lambda pair: pair.name not in alerting)
     # An effect without a case may be misspelt, so it is the last to be left off the list.
     effects = sorted(quality.effects.items(), key=lambda item: item[1].cases > 0)
@@ -40,7 +57,7 @@ def run_page(outcome: Outcome) -> str:
         for (fate, reason), count in counts.items()
     ]
     reasons.sort(key=lambda row: (row[1] != "rejected", -row[3]))
-    retired = alerts.filter("retired")["pair"]
+    retired = standing.filter("retired")["pair"]
     shown = unaccepted(outcome.notices, plan.accepted_warnings)
     accepted = [n for n in outcome.notices if n.code in plan.accepted_warnings]
     return render(
@@ -55,6 +72,20 @@ def run_page(outcome: Outcome) -> str:
         resting=any_resting(findings),
         alerts=Listed(alerts.head(MOST_SENTENCES).to_dicts(), len(alerts)),
         further=Listed(further.head(MOST_ALERT_ROWS).to_dicts(), len(further)),
+        closed=Listed(closed.head(MOST_CLOSED).to_dicts(), len(closed)),
+        decisions=decisions(closed),
+        confirmed=alerting_effects(closed.filter(review="confirmed")),
+        going_on=closed.filter(
+            pl.col("rise_on").is_not_null(), pl.col("ended_on").is_null(), retired=False
+        ).height,
+        in_review=(alerts["review"] != NEW).sum(),
+        awaiting=set(alerts["pair", "stratum", "cycle", "effect"].rows()),
+        trails=trails_of(outcome.reviews, cards),
+        clusters=clusters,
+        baselines=any(effect.against != "rate" for effect in plan.watched.values()),
+        watches=watches,
+        watched_effects=len(findings.cohort.strata)
+        * sum(len(pair.effects) for pair in findings.lasting.values()),
         alerting_effects=alerting_effects(alerts),
         provisional=alerts["provisional"].sum(),
         retired=retired.value_counts(name="alerts").sort("pair").rows(),
@@ -65,13 +96,17 @@ def run_page(outcome: Outcome) -> str:
         },
         accepted=first(accepted, MOST_NOTICES),
         accepted_gaps=sum(notice.kind == "unwatched" for notice in accepted),
-        pair_summary=pair_summary(findings),
+        pair_summary=pair_summary(findings, standing),
         panels=charted,
         anchors={(p.pair, p.stratum, p.number): p.anchor for p in charted}
-        | {(p.pair, p.stratum): p.anchor for p in reversed(charted)}
-        | {(p.pair,): p.anchor for p in reversed(charted)},
+        | {(p.pair, p.stratum, p.effect.name): p.anchor for p in watches}
+        | {(p.pair, p.stratum): p.anchor for p in last_first}
+        | {(p.pair,): p.anchor for p in last_first},
         cycles=sum(len(streams.cycle) for streams in findings.streams.values()),
-        designs=first([(pair, findings.designs[pair.name]) for pair in pairs], MOST_DESIGNS),
+        designs=first(
+            [(p, findings.designs[p.name]) for p in pairs if not p.lasting], MOST_DESIGNS
+        ),
+        lasting=first([(p, findings.lasting[p.name]) for p in pairs if p.lasting], MOST_DESIGNS),
         reasons=first(reasons, MOST_REASONS),
         effects=first(effects, MOST_EFFECTS),
         files=first(quality.understood, MOST_FILES),

@@ -15,6 +15,12 @@ _MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
+_BASELINES = {
+    "rate": "the acceptable rate",
+    "background": "background rates",
+    "control": "concurrent controls",
+    "self": "the same people's control days",
+}
 # Control characters, lone surrogates, and the marks that make following text run backwards.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
@@ -103,24 +109,81 @@ def alert_title(alert: Mapping[str, Any]) -> str:
     return label(alert["effect"]) + (f" in {label(stratum)}" if stratum else "")
 
 
+def compared_with(against: str) -> str:
+    return _BASELINES[against]
+
+
+def measure(value: float | None, against: str) -> str:
+    """A rate, or under a baseline a ratio: `0.4%`, `a ratio of 2`."""
+    return percent(value) if against == "rate" else f"a ratio of {number(value)}"
+
+
+def review_status(status: str) -> str:
+    return "Awaiting review" if status == "new" else status.replace("_", " ").capitalize()
+
+
 def alert_counts(alert: Mapping[str, Any]) -> str:
     """`13 cases in 24 subjects, against 3.6 expected`."""
-    subjects = counted(alert["subjects"], subject_noun(alert["basis"]))
-    counts = f"{counted(alert['cases'], 'case')} in {subjects}"
-    expected = alert.get("expected")
+    counts, expected = counted(alert["cases"], "case"), alert.get("expected")
+    if (against := alert.get("against", "rate")) != "rate":
+        return f"{counts}, against {number(expected)} expected from {compared_with(against)}"
+    counts += f" in {counted(alert['subjects'], subject_noun(alert['basis']))}"
     return counts if expected is None else f"{counts}, against {number(expected)} expected"
 
 
+def rise(alert: Mapping[str, Any]) -> str:
+    """`Since about 3 May 2025, 41 cases against 12 expected`."""
+    source = "" if alert["against"] == "rate" else f" from {compared_with(alert['against'])}"
+    return (
+        f"Since about {day(alert['rise_on'])}, {counted(alert['rise_cases'], 'case')} against "
+        f"{number(alert['rise_expected'])} expected{source}"
+    )
+
+
+def estimate_and_interval(row: Mapping[str, Any]) -> tuple[str, str]:
+    """A rate, or under a baseline a ratio, which may have no upper end."""
+    estimate, lower, upper = (row.get(key) for key in ("estimate", "lower", "upper"))
+    if row.get("against", "rate") == "rate":
+        return percent(estimate), rate_range(lower, upper, estimate)
+    if lower is None:
+        return NO_VALUE, NO_VALUE
+    value = "unbounded" if estimate is None else number(estimate)
+    return value, f"{number(lower)} {'or more' if upper is None else f'to {number(upper)}'}"
+
+
+def estimate_cell(row: Mapping[str, Any]) -> str:
+    value, interval = estimate_and_interval(row)
+    return value if interval == NO_VALUE else f"{value} ({interval})"
+
+
+def _quantity(row: Mapping[str, Any]) -> str:
+    if row.get("against", "rate") != "rate":
+        return "ratio"
+    return "share of reports" if row["basis"] == "reports" else "rate"
+
+
+def ruled_out(estimate: Mapping[str, Any]) -> str:
+    """What the upper end of a running interval says."""
+    if (upper := estimate["upper"]) is None:
+        return "The data cannot yet rule out any ratio, however high."
+    bound = percent(upper) if estimate["against"] == "rate" else number(upper)
+    return f"The data so far rules out an overall {_quantity(estimate)} above {bound}."
+
+
 def alert_evidence(alert: Mapping[str, Any]) -> str:
-    """Cases against expected, and the rate with its interval."""
-    estimate, lower, upper = (alert.get(key) for key in ("estimate", "lower", "upper"))
-    if estimate is None:
-        return f"{alert_counts(alert)}."
-    quantity = "share of reports" if alert["basis"] == "reports" else "rate"
-    rate = f"The estimated {quantity} is {percent(estimate)}"
-    if lower is not None and upper is not None:
-        rate += f" ({percent(alert['level'])} interval {rate_range(lower, upper, estimate)})"
-    return f"{alert_counts(alert)}. {rate}."
+    """Any rise, then cases against expected, and the rate or ratio with its interval."""
+    sentences, scope = [f"{alert_counts(alert)}."], "The estimated"
+    if alert.get("rise_on"):
+        whole = alert["rise_expected"] >= alert["expected"] * (1 - 1e-9)
+        sentences = [f"{rise(alert)}.", *([] if whole else [f"In all, {alert_counts(alert)}."])]
+        # An alert's estimate covers its whole cycle, which a late rise barely moves.
+        scope = "Up to the alert, the estimated" if whole else "Over all those days, the estimated"
+        scope = "On the settled days, the estimated" if alert["provisional"] else scope
+    value, interval = estimate_and_interval(alert)
+    if value != NO_VALUE:
+        around = "" if interval == NO_VALUE else f" ({percent(alert['level'])} interval {interval})"
+        sentences.append(f"{scope} {_quantity(alert)} is {value}{around}.")
+    return " ".join(sentences)
 
 
 def alert_sentence(alert: Mapping[str, Any]) -> str:
@@ -131,6 +194,8 @@ def alert_sentence(alert: Mapping[str, Any]) -> str:
         return f"The alert for {what} is withdrawn. It had rested on {alert_counts(alert)}."
     opening = "Revised alert" if alert.get("change") == "revised" else "Alert"
     sentences = [f"{opening} for {what}: {alert_evidence(alert)}"]
+    if alert.get("ended_on"):
+        sentences.append(f"The excess had subsided by {day(alert['ended_on'])}.")
     if alert["provisional"]:
         sentences.append("It is provisional: late reports may change it.")
     else:

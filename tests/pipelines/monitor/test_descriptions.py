@@ -16,8 +16,12 @@ def described(lots, sick, column="lot", ids=None, **keys):
     ids = ids or [f"p{number:04d}" for number in range(len(lots))]
     days = [DAY + timedelta(number) for number in range(len(lots))]
     subjects = pl.DataFrame({"id": ids, "date": days, column: lots})
-    events = subjects.filter(sick).select("id", term=pl.lit("Fever"))
-    given = plan(subjects={"describe": [column]} | keys, pair=limits(999, sum(sick) - 1, 900))
+    events = subjects.filter(sick).select("id", "date", term=pl.lit("Fever"))
+    given = plan(
+        subjects={"describe": [column]} | keys,
+        events={"onset": "date"},
+        pair=limits(999, sum(sick) - 1, 900),
+    )
     return pairwatch.analyse(given, subjects, events).descriptions.filter(column=column)
 
 

@@ -1,0 +1,82 @@
+"""An alert's rows of descriptions.csv, as small tables and a histogram."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipelines.report.canvas import Chart, Easel, count_scale, whole_scale
+from pipelines.report.sentences import counted
+from pipelines.report.templating import Listed
+from schemas.descriptions import ONSET
+
+MOST_VALUES = 8
+_MOST_BARS = 60
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Where one alert's cases lie, and how soon they began."""
+
+    columns: list[tuple[str, Listed[dict[str, Any]]]]
+    """A row's `bar` is its rate as a percentage of the highest that the alert shows."""
+    onsets: Chart | None
+    undrawn: list[tuple[str, int | None]]
+    """The cases that the histogram leaves out, as their onset is unknown or hidden."""
+
+
+def clusters_of(
+    descriptions: pl.DataFrame, ids: Iterable[str], easel: Easel
+) -> dict[str, Clusters]:
+    own = descriptions.filter(pl.col("alert_id").is_in(list(ids)))
+    by_alert = own.partition_by("alert_id", as_dict=True)
+    return {str(key): _clusters(rows, easel) for (key,), rows in by_alert.items()}
+
+
+def _clusters(rows: pl.DataFrame, easel: Easel) -> Clusters:
+    # A value with one case in one subject must not push out the one with most of the cases.
+    rank = pl.col("cases").fill_null(0).rank("ordinal", descending=True).over("column")
+    shown = (
+        rows.filter(pl.col("column") != ONSET)
+        .with_columns(values=pl.len().over("column"))
+        .filter(rank <= MOST_VALUES)
+        .with_columns(bar=(100 * pl.col("rate") / pl.col("rate").max()).fill_nan(0).fill_null(0))
+    )
+    onsets = rows.filter(column=ONSET).with_columns(
+        day=pl.col("value").cast(pl.Int64, strict=False)
+    )
+    dated = onsets.drop_nulls(["day", "cases"])
+    return Clusters(
+        [
+            (table["column"][0], Listed(table.to_dicts(), table["values"][0]))
+            for table in shown.partition_by("column")
+        ],
+        _histogram(dated, easel) if dated.height else None,
+        onsets.filter(pl.col("day").is_null())["value", "cases"].rows(),
+    )
+
+
+def _histogram(onsets: pl.DataFrame, easel: Easel) -> Chart:
+    days = onsets["day"].to_numpy()
+    first = min(int(days.min()), 0)
+    size = -(-(int(days.max()) - first + 1) // _MOST_BARS)
+    counts = np.bincount((days - first) // size, onsets["cases"])
+    edges = first - 0.5 + size * np.arange(len(counts) + 1)
+    sheet = easel.sheet(
+        "square", whole_scale(edges[0], edges[-1]), count_scale(counts.max() * 1.08)
+    )
+    left, right, flat = edges[:-1], edges[1:], np.zeros(len(counts))
+    corners = (
+        np.column_stack([left, left, right, right]),
+        np.column_stack([flat, counts, counts, flat]),
+    )
+    sheet.area("region", *(corner.ravel() for corner in corners))
+    commonest = onsets.sort("cases", descending=True, maintain_order=True).row(0, named=True)
+    return sheet.finish(
+        f"Onsets lie from day {days.min()} to day {days.max()}. The commonest is day "
+        f"{commonest['day']}, with {counted(commonest['cases'], 'case')}.",
+        up="Cases" if size == 1 else f"Cases per {size} days",
+        along="Days to onset",
+    )
