@@ -61,6 +61,7 @@ def test_bad_arguments_name_their_cause(demo, arguments, cause):
         pairwatch.analyse(demo, **arguments)
 
 
+@pytest.mark.slow
 def test_run_gives_counts_and_the_folder(demo, tmp_path):
     first, second = (pairwatch.run(demo, out=tmp_path) for _ in range(2))
     assert (first.out, first.alerts, first.raised) == (tmp_path, 1, 1)

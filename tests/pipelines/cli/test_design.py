@@ -107,6 +107,7 @@ def test_bad_usage_is_refused(design, options, message):
         design(**options)
 
 
+@pytest.mark.slow
 def test_a_report_leaves_the_json_whole(design, plan, tmp_path):
     report = tmp_path / "design.html"
     assert design(plan=plan, json=True, report=report)["plan"] == "trial"
@@ -131,6 +132,7 @@ def test_alpha_split_over_the_plan_is_said_with_the_whole_bound(design, plan):
     assert "adds its own" not in text
 
 
+@pytest.mark.slow
 def test_a_report_replaces_only_html(design, plan):
     with pytest.raises(InputError, match="is not HTML"):
         design(plan=plan, report=plan)
