@@ -55,17 +55,14 @@ class Findings:
         seen = self.status.filter(pl.col("subjects") > 0)["pair"].unique()
         return {pair.name for pair in self.plan.pairs} - set(seen)
 
-    def subjects_in(self, pair: str, stratum: str, effect: str = "") -> int:
-        """The subjects that the test of `effect`, by default the pair's x, has over all cycles.
-
-        The stratum may have any letter case; there are 0 if it is gone.
-        """
+    def subjects_in(self, pair: str, stratum: str, effect: str) -> int:
+        """An effect's subjects over all cycles, in a stratum of any case; 0 if that is gone."""
         at = self._places.get(fold(stratum))
         if at is None:
             return 0
         if stream := self.streams.get(pair):
             return int(stream.lengths[stream.stratum == at].sum())
-        return int(self._table(effect or self.lasting[pair].effects[0].name, at).subjects.sum())
+        return int(self._table(effect, at).subjects.sum())
 
     @cached_property
     def _places(self) -> dict[str, int]:
