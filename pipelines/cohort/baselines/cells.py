@@ -38,9 +38,8 @@ def find_cells(plan: Plan, exposures: Exposures, columns: Sequence[tuple[str, Le
         own = number(texts)
         width = int(own.max(initial=0)) + 1
         used = np.arange(len(levels) * width) if len(levels) * width <= _FEW_CELLS else None
-        kind = np.int64 if used is None else np.int8
-        level = own.astype(kind)[index]
-        cell = level if cell is None else cell.astype(kind, copy=False) * width + level
+        level: Keys = own.astype(np.int64 if used is None else np.int8)[index]
+        cell = level if cell is None else np.multiply(cell, width, dtype=level.dtype) + level
         if used is None:
             used, cell = _renumbered(cell, len(levels) * width)
         levels = np.column_stack([levels[used // width], used % width])

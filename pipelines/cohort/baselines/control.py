@@ -28,6 +28,7 @@ from pipelines.cohort.baselines.tallies import (
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
+from pipelines.cohort.line_list import NEVER
 from pipelines.cohort.sorting import Keys, Mask, distinct, find
 from pipelines.cohort.strata import natural
 from pipelines.errors import InputError
@@ -98,10 +99,13 @@ class _Counter:
         self._cell, self._width = cells.of_entry, max(len(labels), 1)
         self._group, serving = _groups(plan, exposures)
         entries, alike = merge_alike(exposures, effects.values(), self._group, self._cell)
-        assert alike.days is not None and alike.counts is not None
+        assert alike.days is not None and alike.starts is not None and alike.counts is not None
         self._alike, self._counts, self._places = alike, alike.counts, self._place(entries)
         self._exposed = exposed = alike.stratum != CONTROL
-        self._dosed = daily(alike.stratum[exposed], alike.days[exposed], alike.counts[exposed])
+        self._everyone = daily(alike.stratum[exposed], alike.days[exposed], alike.counts[exposed])
+        # A report's date is that of its receipt, but its days at risk follow its dose.
+        dated = exposed & (alike.starts != NEVER)
+        self._dosed = daily(alike.stratum[dated], alike.starts[dated], alike.counts[dated])
         places = distinct(self._places[exposed])
         stratum, cell = np.divmod(places, self._width)
         self._with_others = Matching(labels, places, serving[stratum] * self._width + cell)
@@ -140,9 +144,10 @@ class _Counter:
         lost = int(at.counts[alone].sum())
         if lost:
             cases &= ~find(at.slots[alone], slots(places, days))[1]
-        served = int(found.sum())
-        coverage = Coverage(served, int(self._dosed.counts.sum()) - served, int(cases.sum()), lost)
-        notices += gaps.no_comparison(name, effect, coverage, self._unserved(found))
+        served, everyone = int(found.sum()), int(self._everyone.counts.sum())
+        coverage = Coverage(served, everyone - served, int(cases.sum()), lost)
+        unserved = gaps.strata_without(exposures.strata, self._everyone, found)
+        notices += gaps.no_comparison(name, effect, coverage, unserved)
         counts = ControlCounts(self._dosed, matching, exposed, controls, through)
         return Counted(counts, coverage, subjects[cases], days[cases], True, notices)
 
@@ -167,9 +172,6 @@ class _Counter:
             places // self._width, counts * served, len(self._exposures.strata.values)
         )
         return spells(places, first, last, counts), controls, found.astype(np.int64)
-
-    def _unserved(self, found: Ints) -> list[str]:
-        return gaps.strata_without(self._exposures.strata, self._dosed, found)
 
     def _refuse_strangers(self, columns: list[str]) -> None:
         """With totals, nothing but its own row says in which cell a case was at risk."""

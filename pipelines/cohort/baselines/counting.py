@@ -18,7 +18,7 @@ def count_baselines(
     def against(baseline: str) -> dict[str, Effect]:
         return {name: e for name, e in plan.watched.items() if e.against == baseline}
 
-    counted = {}
+    counted: dict[str, Counted] = {}
     if effects := against("background"):
         counted |= count_background(plan, cohort, exposures, effects, today)
     if effects := against("control"):

@@ -8,6 +8,7 @@ import polars as pl
 from pipelines.cohort.baselines.bands import Bands
 from pipelines.cohort.baselines.cells import find_cells, label
 from pipelines.cohort.baselines.counts import Rates
+from pipelines.cohort.cohort import Ints
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import factorize
 from pipelines.errors import InputError
@@ -51,7 +52,7 @@ class RateTable:
         definition = dict(zip(map(self._canonical, cells), values.tolist(), strict=True))
         return Rates(tuple(map(label, cells)), values, of_cell, definition)
 
-    def hint(self, name: str, rates: Rates, cells: np.ndarray) -> str:
+    def hint(self, name: str, rates: Rates, cells: Ints) -> str:
         """Why these cells have no rate. It quotes the table, and never a subject's value."""
         if not len(rates.values):
             like = ", ".join(map(repr, near(name, self._outcomes, cutoff=0)))

@@ -70,7 +70,7 @@ def _followed(doses: Doses, window: Window, control: Window) -> Mask:
     """Who has both windows whole, and clear of the `window` of the person's other doses."""
     both = min(window[0], control[0]), max(window[1], control[1])
     first, last = days_at_risk(doses, both, window[0])
-    whole = last - first == both[1] - both[0]
+    whole: Mask = last - first == both[1] - both[0]
     if doses.previous_dose is not None and control < window:
         whole &= doses.previous_dose + window[1] < first
     return whole

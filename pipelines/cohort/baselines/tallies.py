@@ -19,7 +19,7 @@ Window = tuple[int, int]
 def take(doses: Doses, entries: Ints | Mask) -> Doses:
     """Some of the entries, so that sums on their days need not touch the rest."""
     arrays = {field.name: getattr(doses, field.name) for field in fields(Doses)}
-    return Doses(**{name: a if a is None else a[entries] for name, a in arrays.items()})
+    return Doses(**{name: own[entries] for name, own in arrays.items() if own is not None})
 
 
 def days_at_risk(doses: Doses, window: Window, opens: int) -> tuple[Ints, Ints]:
