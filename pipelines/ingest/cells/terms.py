@@ -67,12 +67,18 @@ def _most_pieces(separator: str, known: frozenset[str]) -> int:
     return 1 + max((term.count(separator) for term in known), default=0)
 
 
+@lru_cache(maxsize=2)
+def _forms_of(watched: tuple[str, ...]) -> tuple[frozenset[str], dict[str, str]]:
+    """The terms folded, and by their bare form. A list has thousands, and a feed many files."""
+    return frozenset(map(fold, watched)), {bare(term): term for term in watched}
+
+
 def parse_terms(
-    table: RawTable, columns: Sequence[str], separator: str | None, watched: Sequence[str]
+    table: RawTable, columns: Sequence[str], separator: str | None, watched: tuple[str, ...]
 ) -> tuple[pl.Series, list[Notice]]:
     if not columns:
         return pl.repeat(None, len(table.rows), dtype=pl.Categorical, eager=True), []
-    known = frozenset(map(fold, watched))
+    known, _ = _forms_of(watched)
     # "; " is meant for ";" too, whatever space the cells have around it.
     if separator and not any(map(str.isalpha, separator)):
         separator = separator.strip() or separator
@@ -127,9 +133,9 @@ def _lists_not_split(
 
 
 def _near_misses(
-    table: RawTable, column: str, cells: Distinct, split: list[list[str]], watched: Sequence[str]
+    table: RawTable, column: str, cells: Distinct, split: list[list[str]], watched: tuple[str, ...]
 ) -> list[Notice]:
-    alike, known = {bare(term): term for term in watched}, set(map(fold, watched))
+    known, alike = _forms_of(watched)
     spellings = dict.fromkeys(term for terms in split for term in terms) if watched else {}
     missed = [term for term in spellings if bare(term) in alike and fold(term) not in known]
     if not missed:
