@@ -214,6 +214,11 @@ def _check_subjects(plan: Plan, subjects: Subjects, events: Events | None) -> No
             "the day the event began, or `study_day`, which counts from the first dose. "
             "`onset_day` does not say after which dose."
         )
+    if subjects.until and not (events and by_events and events.onset_column):
+        raise InputError(
+            "`until` leaves out what began after follow-up, so it needs an effect that is found "
+            "in [events], and `onset` there. Add those, or remove `until`."
+        )
     if subjects.ties == "shuffled" and not (subjects.id or subjects.count):
         raise InputError('ties = "shuffled" goes by the id. Add `id` to [subjects], or remove it.')
     if subjects.hide_below and not subjects.describe:

@@ -85,7 +85,7 @@ def _filled(plan: Plan, name: str, keys: TermList, tables: Sequence[RawTable]) -
         terms += [term for text in distinct(cells).texts for term in split_terms(text, None)]
         counts += match.counts
         notices += [*table.notices, *match.notices]
-    terms = [term for term in terms if fold(term) not in NOTHING]
+    terms = sorted(term for term in terms if fold(term) not in NOTHING)
     if not terms:
         raise _no_terms(section, keys, counts)
     spellings: dict[str, str] = {}

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import reduce
 from operator import and_
 
 import polars as pl
 
-from pipelines.ingest.cells.dates import Calendar, parse_dates
+from pipelines.ingest.cells.dates import Calendar, Dates, parse_dates
 from pipelines.ingest.cells.numbers import number_spans
 from pipelines.ingest.cells.text import (
     Distinct,
@@ -31,6 +31,7 @@ Clauses = tuple[tuple[str, Wanted], ...]
 """A `where`: columns as the plan spells them, each with what it must hold."""
 
 _OTHER_VALUES = 200
+_FAR_OFF = 2040
 _LIST_ITEMS = re.compile(r"[;|\n]|(?<![0-9]),|,(?![0-9])")
 _DENIAL = re.compile(r"\b(?:no|not|non|never|without|un|nicht|kein|keine|sans|sin)\b")
 
@@ -181,7 +182,7 @@ def _any_item(cells: Distinct, items: pl.DataFrame, holds: pl.Series) -> pl.Seri
 def _in_range(table: RawTable, column: str, wanted: Condition, days: Calendar) -> pl.Series:
     """A partial date, or an age such as 90+, is judged if all that it could be gives one answer."""
     if isinstance(wanted.min or wanted.max, date):
-        dates = days.columns[column]
+        dates = _in_either_century(days.columns[column])
         return _between(dates.first().values, dates.last().values, wanted)
     if table[column].dtype.is_numeric():
         numbers = table[column] if table[column].dtype.is_float() else table[column].cast(float)
@@ -190,6 +191,20 @@ def _in_range(table: RawTable, column: str, wanted: Condition, days: Calendar) -
     cells = distinct(table[column])
     items = _items(cells)
     return _any_item(cells, items, _between(*number_spans(items["item"], table), wanted))
+
+
+def _in_either_century(dates: Dates) -> Dates:
+    """Two-digit years that reach far ahead, as dates of birth do, may be of the last century."""
+    if dates.cells is None:
+        return dates
+    short = [
+        span if span and span[0].year >= 2000 and str(span[0].year) not in narrow(text) else None
+        for text, span in zip(dates.cells.texts, dates.spans, strict=True)
+    ]
+    if not any(span[0].year >= _FAR_OFF for span in short if span):
+        return dates
+    wide = [span and (date(span[0].year - 100, 1, 1), span[1]) for span in short]
+    return replace(dates, spans=[new or old for new, old in zip(wide, dates.spans, strict=True)])
 
 
 def _between(low: pl.Series, high: pl.Series, wanted: Condition) -> pl.Series:

@@ -46,6 +46,7 @@ def resolved(x=RATE, y=None, subjects=None, events=None, rule="lasting", **keys)
         ({"subjects": {"doses": "each"}, "events": {"onset": None}}, "needs `onset`"),
         ({"subjects": {"describe": ["lot", "ID"]}}, "`describe`.*publish its id"),
         ({"subjects": {"describe": ["lot", "LOT"]}}, "twice"),
+        ({"subjects": {"until": "end"}, "x": COLUMN}, "remove `until`"),
         ({"subjects": {"hide_below": 5}}, "`describe`"),
         ({"subjects": TOTALS | {"describe": "lot"}, "events": DATED}, "`describe` needs a row"),
         ({"subjects": TOTALS | {"until": "end"}, "events": DATED}, "`until` needs a row"),

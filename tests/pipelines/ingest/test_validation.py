@@ -7,7 +7,7 @@ import pytest
 from pipelines.ingest.dataframes import take_frame
 from pipelines.ingest.sources import find_sources, read_frame, read_source, resolve_plan
 from pipelines.planfile import parse_plan
-from tests.pipelines.ingest.reading import RATES, frame_events, frame_subjects, reasons, rows
+from tests.pipelines.ingest.reading import RATES, frame_events, reasons, rows
 
 BASELINE = {"terms": "Fever", "window_days": [0, 7], "unacceptable_ratio": 2}
 EVENTS = {"id": "id", "term": "term", "onset_day": "day"}
@@ -72,7 +72,9 @@ def test_onset_days_count_from_zero_and_study_days_from_one(key, days, rejected)
 
 def test_follow_up_may_go_on_but_not_end_before_the_dose():
     ends = ["2021-03-10", "2021-03", "", "9999-12-31", "2021-03-09", "later"]
-    part = frame_subjects({"on": ["2021-03-10"] * 6, "end": ends}, date="on", until="end")
+    subjects = {"id": "id", "date": "on", "until": "end"}
+    plan = lasting(RATES | {"terms": "Fever"}, subjects=subjects, events=EVENTS)
+    part = read_frame(plan, "subjects", pl.DataFrame({"id": 1, "on": "2021-03-10", "end": ends}))
     assert part.rows["until"].to_list() == [date(2021, 3, 10), date(2021, 3, 31), None, None]
     assert reasons(part) == [(5, "follow-up ends before the dose"), (6, "not a date")]
 

@@ -71,6 +71,14 @@ def test_a_range_of_dates_reads_them_as_a_date_column_does(cells):
     assert judged(cells, {"min": "2021-03-10", "max": "2021-04-30"}) == ([0, 1, 1, 0], 1)
 
 
+def test_a_year_of_two_digits_is_not_judged_where_it_may_be_of_either_century():
+    assert judged(["23-APR-50", "23-APR-80", "23-APR-1950"], {"max": "1960-01-01"}) == (
+        [0, 0, 1],
+        1,
+    )
+    assert judged(["23-APR-20", "23-APR-21"], {"min": "2021-01-01"}) == ([0, 1], 0)
+
+
 def test_a_range_takes_the_order_of_day_and_month_from_the_whole_file():
     cells = {"c": ["01/02/2021", "02/01/2021"], "on": ["13/01/2021"] * 2}
     where = {"c": {"min": "2021-02-01"}}
