@@ -117,7 +117,8 @@ class _Assembly:
 
     def _from_line_list(self) -> tuple[Doses, Links, Line, Keys]:
         plan, subjects, strata = self._plan, self._subjects, self._strata
-        index = index_subjects(subjects, self._ids, strata, self._keys.doses == "each", self._held)
+        held = self._held if self._keys.doses == "each" else None
+        index = index_subjects(subjects, self._ids, strata, held, self._ordered)
         doses, links = index.doses, Links(_NONE, _NONE)
         self._notices += warnings.strata_warnings(plan, strata, index)
         self._notices += late_doses(plan, subjects, doses.rows)

@@ -1,11 +1,13 @@
 """Turning ids into whole numbers that are equal and ordered exactly as the ids are."""
 
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
+from pipelines.cohort.line_list import as_array
 from pipelines.cohort.sorting import Keys, Mask, distinct, order_by, run_heads, sort_by, spread
 
 NO_ID = -1
@@ -15,6 +17,30 @@ _MOST_DIGITS = 17
 _MOST_BYTES = 200
 _FEW_IDS = 20_000
 _ID = pl.col("id")
+
+
+@dataclass(frozen=True)
+class Directory:
+    """Where each of some codes stands. It spares the sorting of codes that lie close together."""
+
+    least: int
+    places: Keys
+
+    @classmethod
+    def of(cls, codes: Ints) -> "Directory | None":
+        """None if the codes repeat, or are spread too thinly."""
+        least = int(codes.min()) if len(codes) else 0
+        width = int(codes.max(initial=least)) - least + 1
+        if not len(codes) <= width <= 4 * len(codes):
+            return None
+        places = np.full(width, -1, np.int32)
+        places[codes - least if least else codes] = np.arange(len(codes), dtype=np.int32)
+        return cls(least, places) if np.count_nonzero(places >= 0) == len(codes) else None
+
+    def find(self, wanted: Ints) -> tuple[Ints, Mask]:
+        at = wanted - self.least
+        places = self.places.take(at, mode="clip").astype(np.int64)
+        return places, (places >= 0) & (at >= 0) & (at < len(self.places))
 
 
 def code_ids(subjects: pl.Series, counted: Mask, events: pl.Series) -> tuple[Ints, Ints]:
@@ -52,11 +78,13 @@ def _from_serial_numbers(
 
     tail = _ID.str.strip_prefix(prefix) if prefix else _ID
     digits = (length - skipped).cast(pl.Int64)
+    # Plain numbers with no leading zero need no room for their length.
+    plain = shortest < longest and not prefix and first >= "1"
     # The cast would accept a sign or a space, both of which sort before "0".
-    code: pl.Expr = pl.when(tail >= "0").then(tail.cast(pl.Int64, strict=False))
+    code: pl.Expr = pl.when(tail >= ("1" if plain else "0")).then(tail.cast(pl.Int64, strict=False))
     if shortest < longest and prefix:
         code = code * pl.lit(10, pl.Int64).pow((width - digits).clip(0, width)) * 32 + digits
-    elif shortest < longest:
+    elif shortest < longest and not plain:
         code = code * 32 + (width - digits)
 
     subject_codes = table.select(code).collect(engine="streaming").to_series()
@@ -132,4 +160,4 @@ def _leading_bytes(ids: pl.Series, position: int) -> tuple[Ints, int, bool]:
 
 
 def _filled(codes: pl.Series) -> Ints:
-    return np.asarray(codes.cast(pl.Int64).fill_null(NO_ID).to_numpy())
+    return as_array(codes.cast(pl.Int64).fill_null(NO_ID))

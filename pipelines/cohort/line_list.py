@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipelines.cohort.cohort import Ints, RowCounts
 from pipelines.cohort.sorting import Keys, Mask, order_by, run_heads
@@ -35,6 +37,7 @@ class LineList:
         self.rows = pl.concat([part.rows for part in parts], how="diagonal", rechunk=False)
         self.alive: Mask = np.ones(self.rows.height, bool)
         self.reasons: Counter[tuple[str, str]] = Counter()
+        self._days: dict[tuple[str, int], Keys] = {}
         self._ends = np.cumsum([part.rows.height for part in parts])
         self._rejected = [pl.concat([part.rejected for part in parts])]
         self._read = self.rows.height + self._rejected[0].height
@@ -46,7 +49,12 @@ class LineList:
 
     def days(self, column: str, missing: int = NEVER) -> Keys:
         """A date column as day numbers."""
-        return self.rows[column].to_physical().fill_null(missing).to_numpy()
+        cells = self.rows[column]
+        key = column, missing if cells.has_nulls() else NEVER
+        if key not in self._days:
+            self._days[key] = as_array(cells.to_physical().fill_null(missing))
+            self._days[key].flags.writeable = False
+        return self._days[key]
 
     def file_of(self, rows: Ints) -> Ints:
         """For each row, the index of its part."""
@@ -128,6 +136,12 @@ class LineList:
         return RowCounts(self._read, used, fates["filtered"], fates["merged"], fates["rejected"])
 
 
+def as_array(column: pl.Series) -> NDArray[Any]:
+    """numpy joins a large column's chunks several times as fast as polars, with huge pages."""
+    chunks = [chunk.to_numpy() for chunk in column.get_chunks()]
+    return np.concatenate(chunks) if len(chunks) > 1 else column.to_numpy()
+
+
 def factorize(column: pl.Series) -> tuple[pl.Series, Keys]:
     """A column's distinct texts, null among them, and each row's index into those."""
     column = column.cast(pl.Categorical)
@@ -135,4 +149,4 @@ def factorize(column: pl.Series) -> tuple[pl.Series, Keys]:
     own = values.cast(column.dtype).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
     lookup = np.zeros(own.max(initial=0) + 2, np.int32)
     lookup[own] = np.arange(len(own))
-    return values, lookup[column.to_physical().fill_null(len(lookup) - 1).to_numpy()]
+    return values, lookup.take(as_array(column.to_physical().fill_null(len(lookup) - 1)))

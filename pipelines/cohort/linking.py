@@ -12,7 +12,7 @@ from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.line_list import HELD, LATER, NEVER, LineList
 from pipelines.cohort.onset_days import days_after_first_dose
 from pipelines.cohort.report_versions import drop_amended
-from pipelines.cohort.sorting import Keys, Mask, distinct, find, order_by, run_heads, sort_by
+from pipelines.cohort.sorting import Keys, Mask, distinct, find, run_heads, sort_by
 from pipelines.cohort.subjects import SubjectIndex
 from pipelines.cohort.vocabulary import Vocabulary
 from pipelines.ingest.parts import meets_column
@@ -59,8 +59,7 @@ class EventRows:
         `awaited` are the rows of [subjects] that will count on a later day.
         """
         rows = np.flatnonzero(self.table.alive)
-        order, ids = sort_by(self.ids[rows], *self._kind_of(rows))
-        rows = rows[order]
+        rows, ids, again = self._in_id_order(rows)
         links, found = index.link(rows, ids)
         if len(lost := rows[~found]):
             for known, reason in ((awaited, _WAITING), (~subjects.alive, _LEFT_OUT)):
@@ -70,7 +69,7 @@ class EventRows:
                 )
             self.notices.extend(self._without_subject(np.sort(lost), len(rows), subjects))
         links = self._begun(index.doses, links)
-        self._merge_repeats(rows)
+        self._merge_repeats(rows, again)
         return links
 
     def link_to_totals(self, totals: Totals) -> tuple[Doses, Links]:
@@ -88,7 +87,8 @@ class EventRows:
         table.reject(lost, "date", self.plan.events.date, "no total for this day and stratum")
         doses, links = totals.link(table, self.ids, self._each_dose)
         links = self._begun(doses, links)
-        self._merge_repeats(rows[order_by(self.ids[rows], *self._kind_of(rows))])
+        rows, _, again = self._in_id_order(np.flatnonzero(table.alive))
+        self._merge_repeats(rows, again)
         return doses, links
 
     @property
@@ -152,15 +152,16 @@ class EventRows:
             f"{self.as_of - int(dosed_by[rows].min()) + 1}.",
         )
 
-    def _kind_of(self, rows: Ints) -> list[Keys]:
-        """What tells one of a person's events from another."""
-        dates = ("date", "onset_first") if self._each_dose else ()
-        days = [self.table.days(column, 0)[rows] for column in dates if self.table.has(column)]
-        return [self.words.caseless_cell_of(rows), *days]
+    def _in_id_order(self, rows: Ints) -> tuple[Ints, Ints, Mask]:
+        """These rows sorted, their ids, and which of them repeat the row before."""
+        columns = ("date", "onset_first", "onset_day") if self._each_dose else ()
+        days = [self.table.days(column, 0)[rows] for column in columns if self.table.has(column)]
+        kinds = [self.words.caseless_cell_of(rows), *days]
+        order, ids = sort_by(self.ids[rows], *kinds)
+        return rows[order], ids, ~run_heads(ids, *(kind[order] for kind in kinds))
 
-    def _merge_repeats(self, rows: Ints) -> None:
+    def _merge_repeats(self, rows: Ints, again: Mask) -> None:
         """Only the account changes: a repeat keeps its link, as its onset may be the one to fit."""
-        alive: Mask = self.table.alive[rows]
-        rows = rows if alive.all() else rows[alive]
-        again = ~run_heads(self.ids[rows], *self._kind_of(rows))
+        if not self.table.alive.take(rows).all():
+            rows, _, again = self._in_id_order(np.flatnonzero(self.table.alive))
         self.table.drop(rows[again], "merged", "repeats a subject and term")

@@ -55,13 +55,16 @@ def by_day(doses: Doses, strata: int, wanted: Ints) -> tuple[Line, Keys]:
     slots, first, span = _slots(doses.stratum, doses.days)
     if strata * span > len(slots) + 1_000_000:
         return in_order(doses, strata)
-    sizes = np.bincount(slots[slots >= 0] if slots.min(initial=0) < 0 else slots)
+    sizes = np.bincount(slots[slots >= 0] if doses.stratum.min(initial=0) < 0 else slots)
     chosen = np.zeros(len(slots), bool)
     chosen[wanted] = True
     wanted = np.flatnonzero(chosen & (doses.stratum != CONTROL))
     order, own = sort_by(slots[wanted])
     positions = np.zeros(len(slots), np.uint32)
-    positions[wanted[order]] = (np.cumsum(sizes) - sizes)[own] + rank_in_run(run_heads(own)) + 1
+    earlier = np.cumsum(taken := np.bincount(own, minlength=len(sizes))) - taken
+    positions[wanted[order]] = (np.cumsum(sizes) - sizes - earlier)[own] + np.arange(
+        1, len(own) + 1
+    )
     filled = np.flatnonzero(sizes)
     return line_of(filled // span, filled % span + first, sizes[filled], strata), positions
 

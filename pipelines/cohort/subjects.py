@@ -6,6 +6,7 @@ import numpy as np
 
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL, Doses, Links
+from pipelines.cohort.id_codes import Directory
 from pipelines.cohort.line_list import NEVER, LineList
 from pipelines.cohort.sorting import (
     Keys,
@@ -22,7 +23,7 @@ from pipelines.cohort.strata import Strata
 
 @dataclass(frozen=True)
 class SubjectIndex:
-    """The subjects, sorted by id."""
+    """The subjects, sorted by id unless `directory` finds them."""
 
     ids: Ints
     doses: Doses
@@ -32,10 +33,11 @@ class SubjectIndex:
     """The rows that were merged away."""
     repeated: Ints
     """The subject that each of those was merged into."""
+    directory: Directory | None = None
 
     def link(self, rows: Ints, ids: Ints) -> tuple[Links, Mask]:
         """Link event rows, sorted by their `ids`; also say which of them found a subject."""
-        firsts, found = find(self.ids, ids)
+        firsts, found = self.directory.find(ids) if self.directory else find(self.ids, ids)
         if self.one_each:
             return Links(rows[found], firsts[found]), found
         matched, subjects = spread(firsts, np.searchsorted(self.ids, ids, "right") - firsts)
@@ -52,26 +54,27 @@ class SubjectIndex:
 
 
 def index_subjects(
-    table: LineList, ids: Ints, strata: Strata, each_dose: bool, held: Ints
+    table: LineList, ids: Ints, strata: Strata, held: Ints | None, ordered: bool
 ) -> SubjectIndex:
     """Merge each subject's rows into its earliest.
 
-    The `held` rows are no subjects yet, but the doses before them already end there.
+    `held` is given where each dose is a subject. Those rows are no subjects yet, but the doses
+    before them already end there.
     """
     dates = table.days("date") if table.has("date") else None
-    keys: list[Keys] = [dates] if each_dose and dates is not None else []
-    several = len(strata.values) + len(strata.controls) > 1
-    keys += [strata.of_row] * several
-    if table.alive.all():
-        rows, own = sort_by(ids, *keys)
-    else:
-        rows = np.flatnonzero(table.alive)
-        order, own = sort_by(ids[rows], *(key[rows] for key in keys))
-        rows = rows[order]
-    until = table.days("until")[rows] if table.has("until") else None
+    keys: list[Keys] = [] if held is None or dates is None else [dates]
+    keys += [strata.of_row] * (len(strata.values) + len(strata.controls) > 1)
+    chosen: Ints | slice = slice(None) if table.alive.all() else np.flatnonzero(table.alive)
+    own = ids[chosen]
+    directory = None if ordered or held is not None else Directory.of(own)
+    if not directory:
+        order, own = sort_by(own, *(key[chosen] for key in keys))
+        chosen = order if isinstance(chosen, slice) else chosen[order]
+    until = table.days("until")[chosen] if table.has("until") else None
 
+    rows = np.arange(len(ids)) if isinstance(chosen, slice) else chosen
     repeats = repeated = np.empty(0, np.int64)
-    one_each = bool(run_heads(own).all())
+    one_each = bool(directory or run_heads(own).all())
     if not one_each:
         heads = run_heads(own, *(key[rows] for key in keys))
         firsts, subject = np.flatnonzero(heads), np.cumsum(heads) - 1
@@ -81,16 +84,18 @@ def index_subjects(
         repeats, repeated = rows[merged], subject[merged]
         table.drop(repeats, "merged", "repeats a subject")
         until = None if until is None else np.maximum.reduceat(until, firsts)
-        rows, own = earliest, own[firsts]
+        rows = chosen = earliest
+        own = own[firsts]
 
-    stratum = strata.of_row[rows] if several or strata.controls else np.zeros(len(rows), np.int8)
-    days = None if dates is None else dates[rows]
-    starts = table.days("exposed")[rows] if table.has("exposed") else days
+    alike = len(strata.values) == 1 and not strata.controls
+    stratum = np.zeros(len(rows), np.int8) if alike else strata.of_row[chosen]
+    days = None if dates is None else dates[chosen]
+    starts = table.days("exposed")[chosen] if table.has("exposed") else days
     doses = Doses(rows, strata.marking_controls(stratum), days, starts, until)
-    if each_dose and dates is not None:
+    if held is not None and dates is not None:
         previous, following = _neighbours(own, dates[rows], ids[held], dates[held])
         doses = replace(doses, previous_dose=previous, next_dose=following)
-    return SubjectIndex(own, doses, one_each, repeats, repeated)
+    return SubjectIndex(own, doses, one_each, repeats, repeated, directory)
 
 
 def _neighbours(ids: Ints, days: Keys, held_ids: Ints, held_days: Keys) -> tuple[Keys, Keys]:

@@ -30,7 +30,7 @@ class Vocabulary:
         self.spellings: list[str] = self._terms["term"].unique().sort().to_list()
 
     def caseless_cell_of(self, rows: Ints) -> Keys:
-        return self._caseless[self.cell_of_row[rows]]
+        return self._caseless.take(self.cell_of_row.take(rows))
 
     def names_an_event(self, rows: Ints) -> Mask:
         return ~self._placeholder[self.cell_of_row[rows]]

@@ -144,6 +144,8 @@ def test_pipeline_equals_the_row_by_row_monitor(seed):
 def test_without_ordering_each_day_has_the_same_subjects_and_cases(seed):
     plan, subjects, events, as_of = campaign(seed)
     del plan["effects"]["sore"]
+    if seed % 3:
+        subjects = list({row["id"]: row for row in subjects}.values())
     plan["pairs"] = [{"x": "fever", "y": "rash", "rule": "lasting"}]
     cohort = linked(plan, *frames(subjects, events), as_of=as_of)[0]
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.cohort.id_codes import code_ids
+from pipelines.cohort.id_codes import Directory, code_ids
 from pipelines.cohort.sorting import order_by, sort_by
 
 
@@ -60,3 +60,14 @@ def test_many_ids_of_any_shape_are_coded_in_the_order_of_their_bytes(spell):
     rank = {name.decode(): i for i, name in enumerate(known)} | {None: -1}
     dense = np.unique(codes, return_inverse=True)[1] - (codes.min() < 0)
     assert dense.tolist() == [rank[name] for name in ids[5:]]
+
+
+@given(st.lists(st.integers(-3, 20), max_size=12), st.lists(st.integers(-9, 30)))
+def test_a_directory_finds_what_a_list_would_or_declines(codes, wanted):
+    directory = Directory.of(np.array(codes, np.int64))
+    if len(set(codes)) < len(codes):
+        assert directory is None
+    elif len(codes) >= 6:
+        places, found = directory.find(np.array(wanted, np.int64))
+        assert found.tolist() == [code in codes for code in wanted]
+        assert places[found].tolist() == [codes.index(code) for code in wanted if code in codes]
