@@ -188,6 +188,7 @@ class Conductor:
                 changes=recorded.changes,
                 history=recorded.history,
                 first_run=recorded.first_run,
+                reviews=recorded.reviews,
                 notices=by_urgency(
                     _clock_notices(run),
                     findings.notices,

@@ -47,13 +47,13 @@ def monitor_notices(
         for name, design in by_rule(designs)[0].items()
     }
     return (
-        *coverage_notices(plan, designs, cohort, streams),
+        *_coverage_notices(plan, designs, cohort, streams),
         *tie_notices(plan, horizons, cohort),
-        *plan_notices(plan, designs),
+        *_plan_notices(plan, designs),
     )
 
 
-def plan_notices(plan: Plan, designs: Mapping[str, Design]) -> Iterator[Notice]:
+def _plan_notices(plan: Plan, designs: Mapping[str, Design]) -> Iterator[Notice]:
     """What can be said before any data is read."""
     watched = plan.watched
     for name in (name for name in plan.effects if name not in watched):
@@ -78,7 +78,7 @@ def plan_notices(plan: Plan, designs: Mapping[str, Design]) -> Iterator[Notice]:
             )
 
 
-def coverage_notices(
+def _coverage_notices(
     plan: Plan,
     designs: Mapping[str, Design],
     cohort: Cohort,
