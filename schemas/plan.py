@@ -234,10 +234,10 @@ class Plan(Section):
                     f"{cause}; say who the controls are with `where` in [control], or compare "
                     "with later days by `control_days`"
                 )
-            if effect.against == "self" and self.basis == "reports":
+            if effect.control_days and self.basis == "reports":
                 raise ValueError(
-                    f"{cause}, but spontaneous reports favour the days just after a dose, which "
-                    'would look like a risk; use against = "rate" for a share of reports'
+                    f"{cause}, but spontaneous reports favour the days just after a dose over "
+                    '`control_days`, which would look like a risk; use against = "rate" for a share of reports'
                 )
         used = {effect.against for effect in self.effects.values()}
         for table in ("background", "control"):

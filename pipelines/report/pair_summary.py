@@ -71,6 +71,7 @@ def pair_summary(findings: Findings, alerts: pl.DataFrame) -> PairSummary:
     effects = findings.status.group_by(own, maintain_order=True).agg(
         pl.col("subjects", "cases").sum(),
         pl.col("against", "basis").first(),
+        pl.col("rise_on").max(),
         expected=pl.when(pl.col("expected").count() > 0).then(pl.col("expected").sum()),
         alerts=(pl.col("state") == "alert").sum(),
         open=(pl.col("state") == "monitoring").sum(),

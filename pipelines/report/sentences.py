@@ -175,14 +175,18 @@ def alert_evidence(alert: Mapping[str, Any]) -> str:
     sentences, scope = [f"{alert_counts(alert)}."], "The estimated"
     if alert.get("rise_on"):
         whole = alert["rise_expected"] >= alert["expected"] * (1 - 1e-9)
-        sentences = [f"{rise(alert)}.", *([] if whole else [f"In all, {alert_counts(alert)}."])]
+        sentences = [
+            f"{rise(alert)}.",
+            *([] if whole else [f"With the days before that, {alert_counts(alert)}."]),
+        ]
         # An alert's estimate covers its whole cycle, which a late rise barely moves.
         scope = "Up to the alert, the estimated" if whole else "Over all those days, the estimated"
         scope = "On the settled days, the estimated" if alert["provisional"] else scope
     value, interval = estimate_and_interval(alert)
     if value != NO_VALUE:
         around = "" if interval == NO_VALUE else f" ({percent(alert['level'])} interval {interval})"
-        sentences.append(f"{scope} {_quantity(alert)} is {value}{around}.")
+        why = ", as the comparison has no case" if alert["estimate"] is None else ""
+        sentences.append(f"{scope} {_quantity(alert)} is {value}{around}{why}.")
     return " ".join(sentences)
 
 

@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+import pairwatch
 from pipelines import steps
 from pipelines.cohort.cohort import Cohort, EffectCounts, Quality, RowCounts
+from pipelines.demo import write_bad_lot
 from pipelines.ledger import Ledger
 from pipelines.monitor.designs import design_plan
 from pipelines.publish.alert_log import write_alert_log
@@ -77,6 +79,7 @@ def outcome_of(folder, plan, sizes, cases, *, as_of=AS_OF, notices=()):
         history=recorded.history,
         first_run=recorded.first_run,
         notices=(*notices, *findings.notices, *recorded.notices),
+        reviews=recorded.reviews,
     )
 
 
@@ -93,3 +96,22 @@ def many_pairs(folder, pairs, sizes, *, seed=1, notices=()):
         for name, effect in plan.effects.items()
     }
     return outcome_of(folder, plan, sizes, cases, notices=notices)
+
+
+def campaign_page(folder, *, plan_text=None, as_of="2025-10-01"):
+    """The demo's bad lot, run from its files; runs in one folder share a ledger."""
+    plan = folder / "plan.toml"
+    if not plan.exists():
+        write_bad_lot(folder)
+    if plan_text:
+        plan.write_text(plan_text(plan.read_text("utf-8")), "utf-8")
+    return (pairwatch.run(plan, out=folder / "out", as_of=as_of).out / "report.html").read_text(
+        "utf-8"
+    )
+
+
+def review_first(folder, status, **keys):
+    plan, out = folder / "plan.toml", folder / "out"
+    alert_id = pairwatch.alerts(plan, out=out)["alert_id"][0]
+    pairwatch.review(plan, alert_id, status, out=out, **keys)
+    return alert_id

@@ -9,7 +9,16 @@ from playwright.sync_api import sync_playwright
 from pipelines.report import render_report, write_design_report
 from pipelines.warnings import Notice
 from sequential_core import design_pair
-from tests.pipelines.report.campaigns import every, many_pairs, outcome_of, plan_of
+from tests.pipelines.report.campaigns import (
+    campaign_page,
+    every,
+    many_pairs,
+    outcome_of,
+    plan_of,
+    review_first,
+)
+
+pytestmark = pytest.mark.slow
 
 DESKTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 MARKUP = '"><img src=x class=injected></svg><script>1</script>{{7*7}} $\\frac{$ 発熱'
@@ -59,6 +68,10 @@ def files(tmp_path_factory):
     pages = folder("pages")
     for name, outcome in outcomes.items():
         (pages / f"{name}.html").write_text(render_report(outcome), "utf-8")
+    lot = folder("lot")
+    (pages / "lot.html").write_text(campaign_page(lot), "utf-8")
+    review_first(lot, "refuted", by=MARKUP, note=MARKUP + LONG)
+    (pages / "closed.html").write_text(campaign_page(lot), "utf-8")
     designs = {(MARKUP, LONG): design_pair((1e-5, 3e-5), (1e-5, 4e-5))}
     write_design_report(pages / "design.html", designs)
     return pages
@@ -129,3 +142,20 @@ def test_print_keeps_the_alerts_and_charts(visit):
     assert page.locator("#alerts li:visible").count() == 1
     assert page.locator("svg[role=img]:visible").count() == 4
     assert not page.locator("nav").is_visible()
+
+
+@pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_a_lasting_alert_shows_its_lot_and_charts_without_scrolling_sideways(visit, size):
+    page = visit("lot", size)
+    assert page.locator(".clusters tbody th:visible").first.inner_text() == "L-0415"
+    assert page.locator("svg[role=img]:visible").count() == 5
+    assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+
+
+def test_a_closed_alert_is_folded_away_and_its_note_stays_text(visit):
+    page = visit("closed", PHONE)
+    assert not page.locator(".review").is_visible()
+    page.locator("#closed > summary").click()
+    assert page.locator(".review").inner_text().count(MARKUP) == 2
+    assert page.locator("img, script, .injected").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]

@@ -55,6 +55,7 @@ def test_a_rule_that_cannot_be_designed_is_explained(report):
     assert "No design under early: " in page.text()
 
 
+@pytest.mark.slow
 def test_many_pairs_are_all_listed_and_equal_designs_are_charted_once(report):
     designs = {(f"x{i}", f"y{i}"): design_pair(limits=(100 + i % 50, 5, 5)) for i in range(300)}
     page = report(designs)

@@ -82,7 +82,8 @@ def test_subjects_past_the_last_cycle_are_on_the_first_screen(report):
 
 def test_subjects_that_the_shorter_test_skips_are_owned_up_to(report):
     page = report(plan_of(pair={"cycles": "unlimited"}), {"": 300}, {})
-    assert "skips the last subjects" in page.text("answer-unwatched")
+    assert "Yes: 1 gap" in page.text("answer-unwatched")
+    assert "147 later subjects are not being watched for it" in page.text("unwatched")
     assert "132 then skips 147 in each cycle" in page.text("promises")
 
 
@@ -187,6 +188,7 @@ def test_the_header_says_what_kind_of_data_this_is(tmp_path, keys, words):
         assert (words in page.text("header")) == (name == "with")
 
 
+@pytest.mark.slow
 def test_each_of_a_dozen_groups_gets_every_chart(tmp_path):
     page = Page(render_report(many_pairs(tmp_path, 4, dict.fromkeys("ABC", 279))))
     assert len(page.charts) == 12 * 4
@@ -202,6 +204,7 @@ def test_an_early_cycle_with_an_alert_is_charted_before_the_latest(report):
     assert "3 more cycles are in status.csv" in page.text("charts")
 
 
+@pytest.mark.slow
 def test_when_quiet_groups_are_too_many_the_nearest_to_an_alert_is_charted_first(report):
     sizes = {f"site {i}": 100 for i in range(MOST_PANELS + 1)}
     page = report(plan_of(), sizes, {"fever": every(5, 800, after=700)})
@@ -209,6 +212,7 @@ def test_when_quiet_groups_are_too_many_the_nearest_to_an_alert_is_charted_first
     assert "1 more cycle is in status.csv" in page.text("charts")
 
 
+@pytest.mark.slow
 def test_warming_up_loads_the_libraries_but_not_pyplot():
     code = (
         "import sys; from pipelines.report import warm_up; warm_up();"
@@ -218,6 +222,7 @@ def test_warming_up_loads_the_libraries_but_not_pyplot():
     assert done.stdout.split() == ["True", "True", "False"]
 
 
+@pytest.mark.slow
 def test_hundreds_of_pairs_stay_small_and_hide_no_pair_with_an_alert(tmp_path):
     notices = [Notice("stale-data", "unwatched", f"Gap {i}: " + "x" * 50_000) for i in range(500)]
     outcome = many_pairs(tmp_path, 300, dict.fromkeys("ABCD", 279 * 7), notices=notices)
@@ -229,7 +234,8 @@ def test_hundreds_of_pairs_stay_small_and_hide_no_pair_with_an_alert(tmp_path):
     assert f"{len(alerts) - 12 - 100} more alerts are in alerts.csv" in page.text("further")
     # 8,400 cycles, at sizes of 0.024640 and 0.02213.
     assert "chance alone could raise about 393 alerts" in page.text("alerts")
-    assert "440 more warnings are in run.json" in page.text("unwatched")
+    # Those 500, and one for the shorter test of each pair.
+    assert "740 more warnings are in run.json" in page.text("unwatched")
     assert len(page.charts) <= 4 * MOST_PANELS
     pair_summary = page.text("pairs")
     assert all(f" x{i}+y{i} " in pair_summary for i in range(300))
