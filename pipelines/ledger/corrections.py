@@ -16,7 +16,7 @@ def correction_since(last: Run, feed: Feed, *, same_input: bool = False) -> str:
     if feed.follow_ups:
         change = (
             "Reports that are in the files only as follow-ups from an earlier quarter or year lean "
-            f"to the serious, and are now left out: {feed.follow_ups:,} of them"
+            f"to the serious, and are now left out (rows: {feed.follow_ups:,})"
         )
     elif feed.daily_totals:
         change = "Cases have new places within their day's total, which a correction hardly moves"

@@ -71,7 +71,7 @@ def test_a_cut_file_withdraws_nothing_on_the_night_of_the_upgrade(tmp_path):
     assert UPGRADED not in message
 
 
-@pytest.mark.parametrize(("name", "cause"), [("totals", "day's total"), ("vaers", "out: 1 of")])
+@pytest.mark.parametrize(("name", "cause"), [("totals", "day's total"), ("vaers", "(rows: 1)")])
 def test_an_alert_that_the_upgrade_moves_has_the_cause_named_once(tmp_path, name, cause):
     site = Upgraded(tmp_path, name)
     summary = site.run()
