@@ -237,7 +237,8 @@ class Plan(Section):
             if effect.control_days and self.basis == "reports":
                 raise ValueError(
                     f"{cause}, but spontaneous reports favour the days just after a dose over "
-                    '`control_days`, which would look like a risk; use against = "rate" for a share of reports'
+                    '`control_days`, which would look like a risk; use against = "rate" for a '
+                    "share of reports"
                 )
         used = {effect.against for effect in self.effects.values()}
         for table in ("background", "control"):

@@ -12,6 +12,8 @@ for _name in [name for name in os.environ if name.startswith("PREFECT_")]:
 os.environ.update(
     DO_NOT_TRACK="1",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    # A busy machine can take longer than Prefect's 20 s to start a user's temporary server.
+    PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="120",
     PREFECT_HOME=str(Path(_HOME.name, "prefect")),
     PAIRWATCH_CACHE=str(Path(_HOME.name, "cache")),
 )

@@ -5,6 +5,7 @@ is a whole plan. A block whose first line is marked `title="FILE"` is written to
 `console` block each `$ pairwatch ...` is run, and must print the lines under it; `...` is any text.
 """
 
+import os
 import re
 import shlex
 import subprocess
@@ -16,9 +17,13 @@ import pytest
 from pipelines.cli.main import main
 from pipelines.demo import write_campaign
 from pipelines.planfile import parse_plan
-from schemas import outputs
+from schemas.baselines import Background, Control
+from schemas.conditions import Condition
+from schemas.descriptions import DESCRIPTIONS
 from schemas.effects import Effect
+from schemas.outputs import ALERTS, ESTIMATES, REJECTED, STATUS
 from schemas.plan import Limits, Pair, Plan, Webhook
+from schemas.reviews import REVIEWS
 from schemas.sources import Events, Subjects
 from tests.conftest import ROOT
 
@@ -30,6 +35,9 @@ def run_console(block, capsys):
     for example in re.split(r"^\$ ", block, flags=re.M)[1:]:
         command, *expected = example.splitlines()
         program, *arguments = shlex.split(command)
+        if program == "cd":
+            os.chdir(*arguments)
+            continue
         assert program == "pairwatch"
         assert main(arguments) in (0, 3), capsys.readouterr().err
         printed = " ".join(capsys.readouterr().out.split())
@@ -40,6 +48,7 @@ def run_console(block, capsys):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -64,15 +73,30 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, caps
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("section", [Plan, Subjects, Events, Effect, Pair, Limits, Webhook])
+@pytest.mark.parametrize(
+    "section",
+    [Plan, Subjects, Events, Effect, Pair, Limits, Webhook, Background, Control, Condition],
+)
 def test_every_plan_key_is_documented(section):
     text = "".join(
-        (ROOT / "docs" / f"{p}.md").read_text("utf-8") for p in ("plan", "inputs", "webhook")
+        (ROOT / "docs" / f"{p}.md").read_text("utf-8")
+        for p in ("plan", "inputs", "webhook", "baselines")
     )
-    assert [key for key in section.model_fields if not re.search(rf"[`\[]{key}[`\].]", text)] == []
+    keys = [field.alias or name for name, field in section.model_fields.items()]
+    assert [key for key in keys if not re.search(rf"[`\[]{key}[`\].]", text)] == []
 
 
-@pytest.mark.parametrize("name", ["ALERTS", "STATUS", "ESTIMATES", "REJECTED"])
-def test_every_output_column_is_documented(name):
+@pytest.mark.parametrize(
+    "table",
+    [ALERTS, STATUS, ESTIMATES, REJECTED, DESCRIPTIONS, REVIEWS],
+    ids=lambda table: table.name,
+)
+def test_every_output_column_is_documented(table):
     text = (ROOT / "docs/outputs.md").read_text("utf-8")
-    assert [column for column in getattr(outputs, name).columns if f"`{column}`" not in text] == []
+    assert [column for column in table.columns if f"`{column}`" not in text] == []
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = re.findall(r"`((?:pipelines|schemas|sequential_core)/[\w/.]*)`", text)
+    assert len(paths) > 10 and [path for path in paths if not (ROOT / path).exists()] == []

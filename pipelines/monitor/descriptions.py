@@ -72,7 +72,7 @@ def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: in
     """
     sizes = cases if subjects is None else subjects
     small = (sizes < least) | ((cases > 0) & (cases < least))
-    for i in np.lexsort((sizes, cases)) if small.any() else ():
+    for i in np.lexsort((sizes, cases)).tolist() if small.any() else []:
         if sizes[small].sum() < least or (cases[i] and 0 < cases[small].sum() < least):
             small[i] = True
 
