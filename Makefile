@@ -3,8 +3,17 @@ BIN := .venv/bin
 RUNS := .venv/.runs
 READY := .venv/.ready
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+NEWEST ?= $(shell bash .ci/newest-python)
+VENVS ?= .venv/versions
 
-.PHONY: demo quick test lint benchmark
+# The tests, or those in TESTS, in an environment of their own: its name, Python and constraints.
+define test_on
+$(2) -m venv $(VENVS)/$(1)
+$(VENVS)/$(1)/bin/python -m pip install --quiet --constraint $(3) --editable '.[test]'
+$(VENVS)/$(1)/bin/python -m pytest $(TESTS)
+endef
+
+.PHONY: demo quick test versions lowest newest lint benchmark
 
 demo: $(RUNS)
 	$(BIN)/pairwatch demo
@@ -14,6 +23,14 @@ quick: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest
+
+versions: lowest newest
+
+lowest:
+	$(call test_on,lowest,$(PYTHON),constraints-lowest.txt)
+
+newest:
+	$(call test_on,newest,$(NEWEST),constraints.txt)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -4,13 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.campaigns import read_csv
 from tests.conftest import ROOT
-
-pytestmark = pytest.mark.slow
 
 
 def call(*command, **options):
@@ -30,6 +30,7 @@ def git_url(tmp_path):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_the_installed_package_runs_the_demo(source, tmp_path):
     site, work = tmp_path / "site", tmp_path / "work"
@@ -41,7 +42,22 @@ def test_the_installed_package_runs_the_demo(source, tmp_path):
     homes = call(sys.executable, "-c", f"import {packages}; print({packages})", **away)
     assert homes.count(str(site)) == 4
 
+    # The command must also find its own packages behind a project's.
+    (work / "schemas.py").touch()
+    away["env"]["PYTHONPATH"] = f"{work}{os.pathsep}{site}"
     call(sys.executable, site / "bin" / "pairwatch", "demo", "--no-prefect", **away)
     (alert,) = read_csv(work / "pairwatch-demo/pairwatch-out/demo/alerts.csv")
     assert alert["effect"] == "fever"
     assert (site / "schemas/alert.schema.json").is_file()
+
+
+def test_the_lower_bounds_are_the_versions_that_make_lowest_tests():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    needs = map(Requirement, project["dependencies"] + extras["postgres"] + extras["dask"])
+    bounds = [
+        f"{need.name}=={next(s.version for s in need.specifier if s.operator == '>=')}"
+        for need in needs
+    ]
+    _, *tested = (ROOT / "constraints-lowest.txt").read_text().splitlines()
+    assert sorted(bounds) == sorted(tested)
