@@ -27,10 +27,10 @@ def main(args: argparse.Namespace) -> int:
         about = "with a bad lot in mid-course, under the lasting rule"
         print(plain(f"\nWrote a second simulated campaign, {about}: {second}."), flush=True)
         out = _run(second, args)
-    step = ["pairwatch", "alerts", second, "--out", out]
-    step += ["--ledger", out / "ledger.sqlite"] if os.environ.get("PAIRWATCH_LEDGER") else []
-    command = shlex.join(word.as_posix() if isinstance(word, Path) else word for word in step)
-    print(plain(f"\nTo take that alert to a decision, start with:\n  {command}"))
+    step = ["pairwatch", "alerts", second.as_posix(), "--out", out.as_posix()]
+    if os.environ.get("PAIRWATCH_LEDGER"):
+        step += ["--ledger", (out / "ledger.sqlite").as_posix()]
+    print(plain(f"\nTo take that alert to a decision, start with:\n  {shlex.join(step)}"))
     return 0
 
 

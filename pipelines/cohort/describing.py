@@ -70,7 +70,8 @@ def _trait(column: str, exposures: Exposures, rows: Ints) -> Trait | None:
         return None
     # As with strata, letter case tells no values apart, and the commonest spelling names them.
     number: dict[str, int] = {}
-    labels, code = [], np.zeros(len(cells), np.min_scalar_type(len(cells)))
+    labels: list[str] = []
+    code = np.zeros(len(cells), np.min_scalar_type(len(cells)))
     for i in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
         code[i] = number.setdefault(fold(spellings[i]), len(number))
         if code[i] == len(labels):

@@ -80,7 +80,7 @@ def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: in
         shown = subjects is not None and size >= least
         return value, size if shown else None, None if 0 < found < least else found
 
-    rows = [row(values[i], int(sizes[i]), int(cases[i])) for i in np.flatnonzero(~small)]
+    rows = [row(values[i], int(sizes[i]), int(cases[i])) for i in np.flatnonzero(~small).tolist()]
     if small.any():
         rows.append(row(POOLED, int(sizes[small].sum()), int(cases[small].sum())))
     return rows

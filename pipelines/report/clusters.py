@@ -68,11 +68,8 @@ def _histogram(onsets: pl.DataFrame, easel: Easel) -> Chart:
         "square", whole_scale(edges[0], edges[-1]), count_scale(counts.max() * 1.08)
     )
     left, right, flat = edges[:-1], edges[1:], np.zeros(len(counts))
-    corners = (
-        np.column_stack([left, left, right, right]),
-        np.column_stack([flat, counts, counts, flat]),
-    )
-    sheet.area("region", *(corner.ravel() for corner in corners))
+    heights = np.column_stack([flat, counts, counts, flat]).ravel()
+    sheet.area("region", np.column_stack([left, left, right, right]).ravel(), heights)
     commonest = onsets.sort("cases", descending=True, maintain_order=True).row(0, named=True)
     return sheet.finish(
         f"Onsets lie from day {days.min()} to day {days.max()}. The commonest is day "
