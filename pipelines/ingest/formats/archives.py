@@ -2,6 +2,7 @@
 
 import errno
 import io
+import json
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,6 +39,11 @@ def reading(name: str) -> Iterator[None]:
         yield
     except (PairwatchError, MemoryError):
         raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name} is not valid JSON, or is cut short. Export or copy it again.",
+            detail=f"{error.msg}, before: {error.doc[error.pos : error.pos + 60]!r}",
+        ) from None
     except _SOFTWARE_FAULTS as error:
         raise PairwatchError(
             f"{name} was not read, because the software that reads it failed "

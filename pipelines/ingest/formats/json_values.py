@@ -41,7 +41,7 @@ def parse_line(line: str) -> Any:
 
 
 class Document:
-    """A place in a document that arrives in pieces. Bad JSON raises ValueError."""
+    """A place in a document that arrives in pieces. Bad JSON raises JSONDecodeError."""
 
     def __init__(self, pieces: Iterator[str]) -> None:
         self._pieces, self._text, self._at = pieces, "", 0
@@ -61,7 +61,7 @@ class Document:
                 for _ in items:
                     pass
         if self._peek():
-            raise ValueError("more follows the end of the document")
+            raise json.JSONDecodeError("Extra data", self._text, self._at)
 
     def _items(self) -> Iterator[Any]:
         return (self._value() for _ in self._places("[", "]"))
@@ -89,7 +89,7 @@ class Document:
 
     def _take(self, mark: str) -> None:
         if self._peek() != mark:
-            raise ValueError(f"expected {mark}")
+            raise json.JSONDecodeError(f"Expecting {mark}", self._text, self._at)
         self._at += 1
 
     def _peek(self) -> str:

@@ -49,7 +49,10 @@ def expand(patterns: Iterable[str], home: Path, key: str) -> list[Path]:
 
 def _matches(pattern: str, home: Path, key: str) -> list[Path]:
     if re.match(r"[a-zA-Z][a-zA-Z0-9+]+://", pattern):
-        raise InputError(f"{key} is a URL. Download the file, and give its path.")
+        raise InputError(
+            f"{key} is a URL. Download the file and give its path or, for a database, give "
+            "`database` and `query`."
+        )
     path = locate(pattern, home)
     if os.path.isfile(path):  # noqa: PTH113 - false, not an error, for an impossible name
         return [path]

@@ -3,14 +3,17 @@
 import os
 import shutil
 import stat
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 import pairwatch
+from pipelines import private_files
 from pipelines.cli.main import main
 from pipelines.errors import TransientError
 from pipelines.ingest import loading
+from pipelines.ingest.cache import Cache
 
 pytestmark = pytest.mark.slow
 PLAN = """
@@ -135,3 +138,16 @@ def test_plain_text_is_staged_only_when_it_comes_in_many_files(site, files, stag
         (site / f"day{day}.csv").write_text(f"id,date,arm,f,r\n{day},2025-01-01,A,0,0\n")
     assert results(site) == results(site)
     assert len(entries(site)) == staged
+
+
+def test_on_windows_the_folder_gets_an_access_list_once_and_before_any_entry(tmp_path, monkeypatch):
+    cache, closed = Cache(tmp_path / "staged" / "plan"), []
+
+    def restrict(path):
+        closed.append((path, [file for file in path.rglob("*") if file.is_file()]))
+        return True
+
+    monkeypatch.setattr(private_files, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(private_files, "_restrict_on_windows", restrict)
+    assert cache.store("a", []) and cache.store("b", [])
+    assert closed == [(cache.folder.parent, []), (cache.folder, [])]

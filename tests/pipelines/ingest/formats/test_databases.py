@@ -371,6 +371,21 @@ def test_a_sqlite_file_that_is_locked_or_no_database(tmp_path, monkeypatch):
         read_location(Location(path="a.db"), tmp_path, Request(), "[subjects]")
 
 
+@on_sqlite
+def test_term_lists_and_background_rates_may_be_queries_too(database):
+    effect = {"terms_from": ENV | {"query": "SELECT term FROM events", "column": "term"}}
+    rates = ENV | {"query": "SELECT 2.5 AS rate", "rate": "rate", "per": "1000 subjects"}
+    effects = {"x": effect | {"against": "background", "unacceptable_ratio": 2}}
+    keys = {"effects": effects, "pairs": [{"x": "x", "rule": "lasting"}], "background": rates}
+    plan = resolve_plan(plan_of(subjects=DOSES, events=EVENTS, **keys))
+    assert plan.effects["x"].terms == ("Fever",)
+    (loaded,) = load_sources(find_sources(plan), None)
+    assert [part.role for part in loaded.parts] == ["subjects", "events", "background"]
+    assert loaded.parts[2].rows["rate"].to_list() == [2.5]
+    (beside_frames,) = find_sources(plan, ["subjects", "events"])
+    assert [settings.role for settings in beside_frames.table_settings] == ["background"]
+
+
 class Another(SQLiteDialect_pysqlite):
     name = "another"
     supports_statement_cache = True

@@ -69,7 +69,7 @@ def test_a_nested_key_that_is_there_twice_rejects_its_record(tmp_path):
     [
         (json.dumps({"new": REPORTS, "old": REPORTS}), "in 2 lists"),
         (FORMS["wrapped"][:-1], "cut short"),
-        (FORMS["wrapped"] * 2, "damaged"),
+        (FORMS["wrapped"] * 2, "not valid JSON"),
         ('{\n"error": "Not found"\n}', "not JSON Lines"),
         ('{"datasetJSONVersion": "1.1", "columns": 3}', "not JSON Lines"),
     ],
