@@ -1,6 +1,6 @@
 """against = "background": the subjects of each day by cell, and the cases that have a rate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -55,8 +55,6 @@ class _Counter:
         timed = effects.values() if self._by_calendar else ()
         entries, alike = merge_alike(exposures, timed, self._cell)
         usable = alike.stratum != CONTROL
-        if self._by_calendar:
-            usable &= alike.starts != NEVER
         self._alike, self._alike_cell = take(alike, usable), self._cell[entries[usable]]
         self._shared: dict[Window | None, tuple[PeopleByDay, Ints]] = {}
         self._entry_at: Ints | None = None
@@ -76,16 +74,16 @@ class _Counter:
             blanks = csr_array((np.ones(len(unknown), np.int64), at), people.dosed.shape)
             people = replace(people, dosed=people.dosed - blanks)
         rates = self._table.rates(name)
-        cases, days, undated, notices = self._cases(name, effect)
+        cases, days, notices = self._cases(name, effect)
         rows = rows_of(cases, days)
-        rated = self._rated(people, rates, cases, rows, rows_of(cases, self._days[cases]))
+        rated = self._rated(people, rates, cases, rows, rows_of)
         by_cell = people.dosed.sum(axis=0)
         subjects = int(by_cell[rates.of_cell >= 0].sum())
         coverage = Coverage(
             subjects=subjects,
-            lost_subjects=self._cohort.size - len(unknown) - subjects,
+            lost_subjects=int(by_cell.sum()) - subjects,
             cases=int(rated.sum()),
-            lost_cases=int((~rated).sum()) + undated,
+            lost_cases=int((~rated).sum()),
         )
         notices += self._gaps(name, rates, coverage, by_cell)
         cases = cases[rated]
@@ -117,12 +115,12 @@ class _Counter:
         lengths = np.bincount(places_of(row_slots), minlength=strata)
         return PeopleByDay(lengths, dates_of(row_slots), matrix(alike.days), changes), row_slots
 
-    def _cases(self, name: str, effect: Effect) -> tuple[Ints, Keys, int, list[Notice]]:
-        """The cases so far with their days, and how many more have no date for their dose."""
+    def _cases(self, name: str, effect: Effect) -> tuple[Ints, Keys, list[Notice]]:
+        """The cases so far, with the day on which each counts."""
         exposures = self._exposures
         if not effect.from_events:
             cases = self._answered_cases(name)
-            return cases, self._days[cases], 0, []
+            return cases, self._days[cases], []
         onsets = exposures.onsets[name]
         own = onsets.counted & (exposures.stratum[onsets.subjects] != CONTROL)
         subjects, last = onsets.subjects[own], onsets.last[own]
@@ -130,12 +128,11 @@ class _Counter:
         notices = list(gaps.vague_onsets(name, effect, vague, self._by_calendar))
         if not (self._by_calendar and effect.window_days):
             cases = distinct(subjects)
-            return cases, self._days[cases], 0, notices
+            return cases, self._days[cases], notices
         window = effect.window_days
-        first, closes = days_at_risk(take(exposures, subjects), window, window[0])
-        days, dated = np.minimum(last, closes), first <= closes
-        due = dated & (days <= last_complete_day(self._plan, window, self._today))
-        return *earliest(subjects[due], days[due]), len(distinct(subjects[~dated])), notices
+        days = np.minimum(last, days_at_risk(take(exposures, subjects), window, window[0])[1])
+        due = days <= last_complete_day(self._plan, window, self._today)
+        return *earliest(subjects[due], days[due]), notices
 
     def _answered_cases(self, name: str) -> Ints:
         """A row of totals stands once for each of the cases that it counts."""
@@ -155,7 +152,12 @@ class _Counter:
         return self._entry_at[positions]
 
     def _rated(
-        self, people: PeopleByDay, rates: Rates, cases: Ints, rows: Ints, dose_rows: Ints
+        self,
+        people: PeopleByDay,
+        rates: Rates,
+        cases: Ints,
+        rows: Ints,
+        rows_of: Callable[[Ints, Keys], Ints],
     ) -> Mask:
         """Which cases have a rate, on a day that expects something."""
         has_rate = rates.of_cell >= 0
@@ -163,7 +165,7 @@ class _Counter:
         totals = self._exposures.counts is not None
         if totals:
             # Whatever its own row says, a case has a rate if all who were dosed that day have.
-            rated |= (people.dosed @ ~has_rate)[dose_rows] == 0
+            rated |= (people.dosed @ ~has_rate)[rows_of(cases, self._days[cases])] == 0
             found = np.bincount(rows[rated], minlength=len(people.dates))
             rated &= (found <= people.at_risk(has_rate))[rows]
         if totals or not rates.values.all():
@@ -174,7 +176,5 @@ class _Counter:
         unrated = np.flatnonzero((by_cell > 0) & (rates.of_cell < 0))
         if len(unrated):
             yield gaps.no_rate(name, coverage, self._table.hint(name, rates, unrated))
-        elif coverage.lost_subjects:
-            yield gaps.no_rate(name, coverage, "The date of their dose is not known.")
         elif coverage.lost_cases or (by_cell.any() and not by_cell @ rates.by_cell):
             yield gaps.nothing_expected(name, coverage)

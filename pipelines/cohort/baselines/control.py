@@ -133,8 +133,9 @@ class _Counter:
         def group(in_window: Spells, chosen: Mask, own: Window) -> tuple[Group, Mask]:
             first, last = days_at_risk(doses, own, window[0])
             cases = chosen & (first <= days) & (days <= np.minimum(last, through))
-            past = spells(places[chosen], np.maximum(first, days + 1)[chosen], last[chosen])
-            return Group(in_window, past, daily(places[cases], days[cases])), cases
+            past = spells(places, np.maximum(first, days + 1), np.where(chosen, last, -NEVER))
+            at = np.flatnonzero(cases)
+            return Group(in_window, past, daily(places[at], days[at])), cases
 
         is_exposed = doses.stratum != CONTROL
         exposed, cases = group(own_spells, is_exposed, window)

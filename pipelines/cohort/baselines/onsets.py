@@ -23,7 +23,7 @@ def last_complete_day(plan: Plan, window: Window, today: int) -> int:
 
 def earliest(subjects: Ints, days: Keys) -> tuple[Ints, Ints]:
     """Each subject once, with the first of its days."""
-    at = np.sort(slots(subjects, days))
+    at = np.sort(slots(subjects, days), kind="stable")  # quick, as they are nearly in order
     at = at[run_heads(places_of(at))]
     return places_of(at), dates_of(at)
 

@@ -33,7 +33,8 @@ class RateTable:
         values = [rows[trait_column(column)].cast(pl.String) for column in self._columns]
         self._bands = [Bands(own.unique().sort().to_list()) for own in values]
         self._rows = rows.select("at", "row", "effect", "rate").with_row_index("index")
-        self._values = [own.to_list() for own in values]
+        self._cells: list[tuple[str, ...]] = list(zip(*values, strict=True)) or [()] * rows.height
+        self._canonical = {cell: self._spell(cell) for cell in set(self._cells)}
         pieces = self._pieces(values)
         self._refuse_overlaps(pieces)
         numbering = zip(self._keys.match.values(), (b.levels for b in self._bands), strict=True)
@@ -48,8 +49,8 @@ class RateTable:
         of_cell = np.full(len(self.cells.levels), -1)
         if (found := self._matches.get((key,))) is not None:
             of_cell[found["cell"].to_numpy()] = np.searchsorted(own, found["index"].to_numpy())
-        cells = [[values[i] for values in self._values] for i in own]
-        definition = dict(zip(map(self._canonical, cells), values.tolist(), strict=True))
+        cells = [self._cells[i] for i in own]
+        definition = dict(zip((self._canonical[c] for c in cells), values.tolist(), strict=True))
         return Rates(tuple(map(label, cells)), values, of_cell, definition)
 
     def hint(self, name: str, rates: Rates, cells: Ints) -> str:
@@ -60,7 +61,7 @@ class RateTable:
             return f"No usable row of [background] is for {name}{nearest}."
         own = np.flatnonzero((self._rows["effect"] == self._key(name)).to_numpy())
         for i, (column, bands) in enumerate(zip(self._columns, self._bands, strict=True)):
-            known = list(dict.fromkeys(self._values[i][row] for row in own))
+            known = list(dict.fromkeys(self._cells[row][i] for row in own))
             first, last = bands.runs[self.cells.levels[cells, i]].T
             fits = np.zeros(len(cells), bool)
             for run in (bands.pieces[value] for value in known):
@@ -76,7 +77,7 @@ class RateTable:
     def _key(self, name: str) -> str:
         return match_key(name) if self._keys.effect else ""
 
-    def _canonical(self, values: list[str]) -> str:
+    def _spell(self, values: tuple[str, ...]) -> str:
         parts = zip(self._keys.match.values(), self._bands, values, strict=True)
         return "; ".join(sorted(f"{fold(c)} {bands.names[v]}" for c, bands, v in parts)) or "all"
 
@@ -130,13 +131,13 @@ class RateTable:
         if clashes.is_empty():
             return
         pair = min(clashes.list.head(2).to_list())
-        cells = [[values[i] for values in self._values] for i in pair]
+        cells = [self._cells[i] for i in pair]
         files = self._table.file_of(self._rows["at"].to_numpy()[pair])
         places = [
             f"{self._table.parts[file].file}, row {self._rows['row'][i]}: {label(cell)}"
             for file, i, cell in zip(files, pair, cells, strict=True)
         ]
-        if self._canonical(cells[0]) == self._canonical(cells[1]):
+        if self._canonical[cells[0]] == self._canonical[cells[1]]:
             fault = (
                 "[background] has two rates for one cell. Name the column that tells them apart "
                 "in `effect` or `match`, or keep one of them with `where`."

@@ -10,10 +10,14 @@ from pipelines.cohort.baselines.counts import Daily, Spells, slots
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import Doses
 from pipelines.cohort.line_list import NEVER
-from pipelines.cohort.sorting import Keys, Mask, order_by, run_heads, sort_by
+from pipelines.cohort.sorting import Keys, Mask, order_by, run_heads
 from schemas.effects import Effect
 
 Window = tuple[int, int]
+
+_SLICE = 1 << 15
+_SMALL = 1 << 20
+"""Counting into a table with this many spare places is still quicker than sorting."""
 
 
 def take(doses: Doses, entries: Ints | Mask) -> Doses:
@@ -54,43 +58,43 @@ def merge_alike(doses: Doses, effects: Iterable[Effect], *keys: Keys) -> tuple[I
 
 
 def _kinds(keys: tuple[Keys, ...], weights: Ints | None) -> tuple[Ints, Ints]:
-    """An index for each combination of the keys that has any weight, and that weight."""
+    """In order, an index for each combination of the keys that has any weight, and that weight."""
     size = len(keys[0])
     if not size:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     ranges = [(int(key.min()), int(key.max()) + 1) for key in keys]
     room = math.prod(stop - least for least, stop in ranges)
-    if room > min(size, 1 << 30):
+    if room > size + min(8 * size, _SMALL):
         order = order_by(*keys)
         heads = np.flatnonzero(run_heads(*(key[order] for key in keys)))
         own = np.ones(size, np.int64) if weights is None else weights[order]
         entries, counts = order[heads], np.add.reduceat(own, heads)
     else:
-        kind = np.zeros(size, np.int32)
-        for key, (least, stop) in zip(keys, ranges, strict=True):
-            if stop - least > 1:
-                kind *= stop - least
-                kind += np.subtract(key, least, dtype=np.int32)
-        entries = np.zeros(room, np.int64)
-        entries[kind] = np.arange(size, dtype=np.int32)
-        counts = np.bincount(kind, weights, room).astype(np.int64)
-    return entries[counts > 0], counts[counts > 0]
+        entries, counts = np.zeros((2, room), np.int64)
+        # In slices, the arithmetic stays within the processor's cache.
+        for start in range(0, size, _SLICE):
+            rows = np.arange(start, min(start + _SLICE, size))
+            kind = np.zeros(len(rows), np.int64)
+            for key, (least, stop) in zip(keys, ranges, strict=True):
+                if stop - least > 1:
+                    kind *= stop - least
+                    kind += key[start : start + _SLICE]
+                    kind -= least
+            entries[kind] = rows
+            np.add.at(counts, kind, 1 if weights is None else weights[rows])
+    some = np.flatnonzero(counts)
+    return entries[some], counts[some]
 
 
 def daily(places: Keys, days: Keys, counts: Ints | None = None) -> Daily:
     """Add up the entries of each place and day. Each counts 1 by default."""
-    if counts is None:
-        at = np.sort(slots(places, days))
-        heads = np.flatnonzero(run_heads(at))
-        return Daily(at[heads], np.diff(heads, append=len(at)))
-    order, at = sort_by(slots(places, days))
-    heads = np.flatnonzero(run_heads(at))
-    return Daily(at[heads], np.add.reduceat(counts[order], heads))
+    entries, sums = _kinds((places, days), counts)
+    return Daily(slots(places[entries], days[entries]), sums)
 
 
 def spells(places: Keys, first: Ints, last: Ints, counts: Ints | None = None) -> Spells:
     """From each entry's first and last day. One that ends before it begins is none."""
-    some = first <= last
+    some = np.flatnonzero(first <= last)
     places, counts = places[some], None if counts is None else counts[some]
     ends = (daily(places, days[some], counts) for days in (first, last))
     return Spells(*(Daily(np.append(-1, at), np.append(0, np.cumsum(n))) for at, n in ends))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.cohort.baselines.counts import Daily, dates_of, places_of
 from pipelines.cohort.cohort import Ints
-from pipelines.cohort.sorting import distinct, find
+from pipelines.cohort.sorting import distinct, find, run_heads
 from pipelines.monitor.baselines.day_table import DayTable, Trials
 from sequential_core.binomial import Floats
 
@@ -20,11 +20,15 @@ class Sides(NamedTuple):
 
     @classmethod
     def of(cls, own: Daily, theirs: Daily) -> "Sides":
-        at = distinct(np.append(own.slots, theirs.slots))
-        counts = np.zeros((2, len(at)), np.int64)
-        for side, cases in zip(counts, (own, theirs), strict=True):
-            side[np.searchsorted(at, cases.slots)] = cases.counts
-        return cls(at, *counts)
+        at = np.append(own.slots, theirs.slots)
+        order = np.argsort(at, kind="stable")  # only a merge, as both are in order
+        heads = run_heads(at[order])
+        row = np.empty(len(at), np.int64)
+        row[order] = np.cumsum(heads) - 1
+        cases, control_cases = np.zeros((2, np.count_nonzero(heads)), np.int64)
+        cases[row[: len(own.slots)]] = own.counts
+        control_cases[row[len(own.slots) :]] = theirs.counts
+        return cls(at[order[heads]], cases, control_cases)
 
 
 def exposed_share(exposed: Ints | int, controls: Ints | int, acceptable_ratio: float) -> Floats:
