@@ -85,6 +85,7 @@ class _Assembly:
         later = subjects.days("date") > today if subjects.has("date") else ~subjects.alive
         self._ids, event_ids = _id_codes(subjects, ~later, events)
         superseded = subjects.drop_superseded(self._ids)
+        self._notices += warnings.superseded_doses(self._plan, subjects, superseded, self._ids)
         subjects.drop_unwanted()
         subjects.drop(later, "filtered", LATER)
         self._held = _NONE

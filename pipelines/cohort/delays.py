@@ -25,10 +25,10 @@ def delays_show(plan: Plan, table: LineList) -> bool:
     return table.has("reported") and plan.preset not in REPORT_PRESETS
 
 
-def first_reported(table: LineList, *same: str) -> Keys:
-    """When each row, or a version of it that agrees in these columns, first became known."""
+def _first_reported(table: LineList, *same: str) -> Keys:
+    """When each row became known, or a version or copy of it that agrees in these columns."""
     reported = table.days("reported", -NEVER)
-    if not table.has("version"):
+    if not table.counts.merged:
         return reported
     rows = table.rows.select(*same, day=pl.Series(reported))
     return rows.select(pl.min("day").over(same)).to_series().to_numpy()
@@ -39,10 +39,11 @@ def late_doses(plan: Plan, subjects: LineList, rows: Ints) -> Iterator[Notice]:
     keys = plan.subjects
     if not (keys and subjects.has("date") and delays_show(plan, subjects)):
         return
-    reported = first_reported(subjects, "id", "date")[rows]
-    delays = reported.astype(np.int64) - subjects.days("date")[rows]
+    days = subjects.days("date")[rows].astype(np.int64)
     doses = subjects.rows["count"].to_numpy()[rows] if subjects.has("count") else None
-    share, enough = _beyond(delays, keys.lag_days, doses)
+    share, enough = _beyond(subjects.days("reported", -NEVER)[rows] - days, keys.lag_days, doses)
+    if enough and subjects.has("id"):
+        share, enough = _beyond(_first_reported(subjects, "id", "date")[rows] - days, keys.lag_days)
     if enough:
         yield Notice(
             "late-doses",
@@ -57,7 +58,8 @@ def late_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator
     """A result is called final once `lag_days` have passed, so its cases must be in by then."""
     if exposures.days is None:
         return
-    reported = first_reported(events, "id", "terms")
+    same = ("id", "terms", "report", "date", "onset_first", "onset_day")
+    reported = _first_reported(events, *filter(events.has, same))
     found = {
         name: _beyond(_delays(plan, plan.effects[name], exposures, onsets, reported), plan.lag_days)
         for name, onsets in exposures.onsets.items()

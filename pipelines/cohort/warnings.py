@@ -148,6 +148,24 @@ def superseded_elsewhere(
         )
 
 
+def superseded_doses(plan: Plan, table: LineList, rows: Ints, ids: Ints) -> Iterator[Notice]:
+    """A revised dose also takes away its person's other doses, whatever their strata."""
+    if not len(rows) or not table.has("date") or plan.basis == "reports":
+        return
+    doses = table.rows.select("version", "date", id=pl.Series(ids))
+    current = doses.filter(table.alive).join(doses[rows], on="id", how="semi")
+    versions = pl.concat([doses[rows], current]).group_by("id", "version").n_unique()
+    latest = pl.col("date").sort_by("version").last()
+    if count := versions.group_by("id").agg(fewer=latest < pl.max("date"))["fewer"].sum():
+        yield Notice(
+            "version-erases-doses",
+            "unwatched",
+            f"Ids whose highest version in [subjects] has fewer dose dates than an earlier one: "
+            f"{count:,}. `version` replaces all of an id's rows; if the other doses stand, give "
+            "each of an id's current rows the same version.",
+        )
+
+
 def where_on_totals_only(plan: Plan) -> Iterator[Notice]:
     """Daily totals and their events may not describe the same doses."""
     if plan.subjects and plan.events:

@@ -13,6 +13,8 @@ from pipelines.demo import DAYS, FIRST_DAY, write_campaign
 from pipelines.publish import folder
 from tests.campaigns import plan, read_csv, read_log
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_replayed_night_by_night_ends_where_one_run_does(tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "render_report", lambda outcome: "")

@@ -33,6 +33,15 @@ def test_a_corrected_dose_row_is_no_late_dose():
     assert not warned(found, "lag_days")
 
 
+@pytest.mark.parametrize(("restated", "doses"), [("", 1), ("\n a|2025-01-01|2", 2)])
+def test_revising_one_dose_erases_the_others_only_with_a_warning(restated, doses):
+    rows = "id|date|v \n a|2025-01-01|1 \n a|2025-02-01|1 \n a|2025-02-02|2" + restated
+    keys = {"subjects": {"version": "v", "doses": "each"}, "events": {"onset": "onset"}}
+    found = analyse(rows, "id | term | onset", **keys)
+    assert counts(found) == {"": (doses, 0)}
+    assert warned(found, "fewer dose dates") == (not restated)
+
+
 @pytest.mark.parametrize(("lag", "short"), [(0, True), (11, True), (12, False)])
 def test_a_lag_shorter_than_the_reports_delays_is_warned_of(lag, short):
     events = """
