@@ -51,10 +51,26 @@ def test_the_installed_package_runs_the_demo(source, tmp_path):
     assert (site / "schemas/alert.schema.json").is_file()
 
 
-def test_the_lower_bounds_are_the_versions_that_make_lowest_tests():
+@pytest.fixture
+def needs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    needs = map(Requirement, project["dependencies"] + extras["postgres"] + extras["dask"])
+    return list(map(Requirement, project["dependencies"] + extras["postgres"] + extras["dask"]))
+
+
+def test_versions_that_fail_or_misread_cannot_be_installed(needs):
+    bad = {
+        "fastexcel": "0.18",
+        "prefect-dask": "0.3.5",
+        "pyreadstat": "1.3.3",
+        "sqlalchemy": "2.0.0",
+    }
+    assert {need.name for need in needs if bad.get(need.name, "0") not in need.specifier} >= set(
+        bad
+    )
+
+
+def test_the_lower_bounds_are_the_versions_that_make_lowest_tests(needs):
     bounds = [
         f"{need.name}=={next(s.version for s in need.specifier if s.operator == '>=')}"
         for need in needs

@@ -12,14 +12,17 @@ from prefect import flow
 from prefect.automations import Automation, DoNothing, EventTrigger
 from prefect.blocks.system import Secret
 from prefect.client.schemas.filters import ArtifactFilter
+from prefect.settings import get_current_settings
 
+import pairwatch
 from pipelines import steps
+from pipelines.demo.bad_lot import write_bad_lot
 from pipelines.errors import TransientError
 from pipelines.flows import surveillance
 from pipelines.ledger import Ledger
 from pipelines.publish import events
 from tests.pipelines.ledger import receiver as receiving
-from tests.pipelines.orchestration.runs import latest_run, until
+from tests.pipelines.orchestration.runs import database_text, latest_run, until
 
 pytestmark = pytest.mark.slow
 receiver = receiving.receiver
@@ -129,3 +132,25 @@ def test_the_webhooks_secret_may_come_from_a_block_even_in_a_notebook(client, pl
     Secret(value=receiving.SECRET).save(name)
     asyncio.run(cell())
     assert len(receiver.accepted) == 1
+
+
+def test_a_lasting_alert_reaches_events_and_the_webhook_and_its_review_does_not(
+    client, receiver, tmp_path
+):
+    plan, out = write_bad_lot(tmp_path), tmp_path / "out"
+    plan.write_text(
+        f'{plan.read_text()}\n[webhook]\nurl_env = "HOOK_URL"\nsecret_env = "HOOK_SECRET"\n'
+    )
+    assert surveillance(plan, out, "2025-05-10").raised == 1
+    (raised,) = receiver.once_each()
+    private = uuid.uuid4().hex
+    pairwatch.review(plan, raised["alert_id"], "validated", by=private, note=private, out=out)
+    assert surveillance(plan, out).revised == 1
+    assert private in (out / "report.html").read_text()
+
+    records = [json.loads(line) for line in (out / "alerts.jsonl").read_text().splitlines()]
+    assert receiver.once_each() == records and raised["schema_version"] == 2
+    until(lambda: of_plan(client, "bad-lot")["total"] == len(records))
+    told = [event["payload"] for event in of_plan(client, "bad-lot")["events"]]
+    assert [payload["record"] for payload in told] == records
+    assert private not in repr(receiver.requests) + database_text(get_current_settings().home)
