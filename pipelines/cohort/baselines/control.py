@@ -147,8 +147,7 @@ class _Counter:
             cases &= ~find(at.slots[alone], slots(places, days))[1]
         served, everyone = int(found.sum()), int(self._everyone.counts.sum())
         coverage = Coverage(served, everyone - served, int(cases.sum()), lost)
-        unserved = gaps.strata_without(exposures.strata, self._everyone, found)
-        notices += gaps.no_comparison(name, effect, coverage, unserved)
+        notices += gaps.no_controls(name, effect, exposures.strata, self._everyone, found)
         counts = ControlCounts(self._dosed, matching, exposed, controls, through)
         return Counted(counts, coverage, subjects[cases], days[cases], True, notices)
 

@@ -3,6 +3,7 @@
 from pipelines.cohort.baselines.background import count_background
 from pipelines.cohort.baselines.control import count_controls
 from pipelines.cohort.baselines.counted import Counted
+from pipelines.cohort.baselines.gaps import cases_not_compared
 from pipelines.cohort.baselines.self_control import count_own_windows
 from pipelines.cohort.cohort import Cohort
 from pipelines.cohort.exposures import Exposures
@@ -25,4 +26,7 @@ def count_baselines(
         counted |= count_controls(plan, exposures, effects, today)
     if effects := against("self"):
         counted |= count_own_windows(plan, exposures, effects, today)
+    coverage = {name: each.coverage for name, each in counted.items()}
+    for name, notice in cases_not_compared({n: plan.effects[n] for n in counted}, coverage):
+        counted[name].notices.append(notice)
     return counted

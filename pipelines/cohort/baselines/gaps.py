@@ -1,6 +1,7 @@
 """The warnings of the baselines: whom and what they could not be applied to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,15 @@ from pipelines.cohort.strata import Strata
 from pipelines.warnings import Notice
 from schemas.effects import Effect
 
-_NAMED_STRATA = 5
+_NAMED = 5
+
+
+class _Cause(NamedTuple):
+    """The words for why a comparison fails."""
+
+    nobody: str
+    whose: str
+    remedy: str
 
 
 def no_rate(name: str, coverage: Coverage, why: str) -> Notice:
@@ -34,43 +43,59 @@ def nothing_expected(name: str, coverage: Coverage) -> Notice:
     )
 
 
-def strata_without(strata: Strata, dosed: Daily, found: Ints) -> list[str]:
+def no_controls(
+    name: str, effect: Effect, strata: Strata, everyone: Daily, found: Ints
+) -> Iterator[Notice]:
     """The strata that have subjects, none of whom is among the `found` of each."""
     empty = np.flatnonzero(found == 0)
-    if not len(empty):
-        return []
-    labels = strata.labels
-    return [labels[i] for i in np.intersect1d(empty, dosed.places)]
-
-
-def no_comparison(
-    name: str, effect: Effect, coverage: Coverage, strata: list[str]
-) -> Iterator[Notice]:
-    if effect.against == "self":
-        nobody = "was followed through both windows"
-        whose = "whose follow-up ends within the two windows, or whose other dose falls in them"
-        remedy = "Check `until`, or bring `control_days` closer to the dose."
-    else:
-        nobody = "shares a day at risk and a `match` cell with a control"
-        whose = "with no control at risk in their cell on their day"
-        remedy = (
-            "Controls are those dosed earlier, so the first of each cell to be dosed have none."
-            if effect.control_days
-            else "Check `where` and `match` in [control], and the dates of the controls."
-        )
-    if strata:
-        more = len(strata) - _NAMED_STRATA
-        named = ", ".join(strata[:_NAMED_STRATA]) + f" and {more:,} more strata" * (more > 0)
+    if len(empty) and len(empty := np.intersect1d(empty, everyone.places)):
+        labels, cause = strata.labels, _cause(effect)
+        named = ", ".join(labels[i] for i in empty[:_NAMED])
+        named += f" and {len(empty) - _NAMED:,} more strata" * (len(empty) > _NAMED)
         where, there = (f" in {named}", " there") if named else ("", "")
-        text = f"No subject{where} {nobody}, so {name} is not being watched{there}. {remedy}"
-        yield Notice("no-controls", "unwatched", text)
-    if coverage.lost_cases:
-        yield Notice(
-            "cases-not-compared",
-            "unwatched",
-            f"Cases of {name} {whose}, which cannot count: {coverage.lost_cases:,}, beside "
-            f"{coverage.cases:,} that do. {remedy}",
+        text = f"No subject{where} {cause.nobody}, so {name} is not being watched{there}."
+        yield Notice("no-controls", "unwatched", f"{text} {cause.remedy}")
+
+
+def cases_not_compared(
+    effects: Mapping[str, Effect], coverage: Mapping[str, Coverage]
+) -> Iterator[tuple[str, Notice]]:
+    """One warning for all the effects that lose cases for one cause, and the one that loses most.
+
+    Where later days are the controls, every effect loses some.
+    """
+    losing: dict[_Cause, list[str]] = {}
+    for name, effect in effects.items():
+        if effect.against != "background" and coverage[name].lost_cases:
+            losing.setdefault(_cause(effect), []).append(name)
+    for cause, names in losing.items():
+        names.sort(key=lambda name: coverage[name].cases / coverage[name].lost_cases)
+        own = [coverage[name] for name in names]
+        shares = ", ".join(
+            f"{name} {each.lost_cases:,} of {each.lost_cases + each.cases:,}"
+            for name, each in zip(names[:_NAMED], own, strict=False)
         )
+        if len(names) > _NAMED:
+            shares += f", and no larger a share of {len(names) - _NAMED:,} more effects"
+        lost = sum(each.lost_cases for each in own)
+        text = f"Cases {cause.whose}, which cannot count: {lost:,} ({shares}). {cause.remedy}"
+        yield names[0], Notice("cases-not-compared", "unwatched", text)
+
+
+def _cause(effect: Effect) -> _Cause:
+    if effect.against == "self":
+        return _Cause(
+            "was followed through both windows",
+            "whose follow-up ends within the two windows, or who had another dose in them",
+            "Check `until`, or bring `control_days` closer to the dose.",
+        )
+    return _Cause(
+        "shares a day at risk and a `match` cell with a control",
+        "with no control at risk in their cell on their day",
+        "Controls are those dosed earlier, so the first of each cell to be dosed have none."
+        if effect.control_days
+        else "Check `where` and `match` in [control], and the dates of the controls.",
+    )
 
 
 def vague_onsets(name: str, effect: Effect, events: int, by_calendar: bool) -> Iterator[Notice]:

@@ -54,10 +54,9 @@ def _count(
     served = int(found.sum())
     lost = len(with_onset(window, ~whole))
     coverage = Coverage(served, int(everyone.counts.sum()) - served, len(cases), lost)
-    unserved = gaps.strata_without(exposures.strata, everyone, found)
-    notices += gaps.no_comparison(name, effect, coverage, unserved)
-    tallies = (daily(exposures.stratum[own], dates[own]) for own in (cases, others))
-    counts = SelfCounts(dosed, next(tallies), next(tallies), through)
+    notices += gaps.no_controls(name, effect, exposures.strata, everyone, found)
+    own, theirs = (daily(exposures.stratum[side], dates[side]) for side in (cases, others))
+    counts = SelfCounts(dosed, own, theirs, through)
     return Counted(counts, coverage, cases, dates[cases], False, notices)
 
 

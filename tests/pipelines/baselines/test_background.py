@@ -184,3 +184,14 @@ def test_many_cells(plan_with):
     plan = plan_with(rates, match={"band": "age", "place": "region"})
     subjects = dosed([0] * 60, age=[i / 2 for i in range(60)], region=["R3", "r4"] * 30)
     assert totals(analyse(plan, subjects, rashes())) == {"": (60, 0, 0.62)}
+
+
+@pytest.mark.parametrize("per", ["1000 person-days", "100 subjects"])
+@pytest.mark.parametrize("strata", [[], ["age"]])
+def test_nothing_to_count_is_a_gap_and_no_fault(plan_with, per, strata):
+    plan = plan_with("band,rate\n0+,1\n", per=per)
+    plan["subjects"]["strata"] = strata
+    tables = dosed([0], age=[3]), rashes((0, 2))
+    assert texts(analyse(plan, *tables, today=-5), "no-subjects")
+    plan["background"]["where"] = {"band": "none"}
+    assert "No usable row" in texts(analyse(plan, *tables), "no-background-rate")

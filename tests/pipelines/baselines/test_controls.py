@@ -103,6 +103,13 @@ def test_daily_totals_give_what_their_line_list_gives(against, effect, control):
             analyse(plan, counts, events.drop("sex"))
 
 
+@pytest.mark.parametrize("against", ["control", "self"])
+@pytest.mark.parametrize("strata", [[], ["sex"]])
+def test_a_run_before_the_first_dose_has_no_subjects(against, strata):
+    plan = plan_of(against, LATER, {"strata": strata})
+    assert texts(analyse(plan, dosed([0], sex=["F"]), rashes((0, 2)), today=-5), "no-subjects")
+
+
 def test_self_counts_those_with_an_onset_in_just_one_window(tmp_path):
     plan = plan_of("self", LATER, {"until": "until"})
     subjects = dosed([0] * 6, until=[None] * 4 + [day(30), day(29)])
@@ -118,7 +125,18 @@ def test_first_doses_that_a_second_cuts_short_are_named():
     found = analyse(plan, subjects, rashes((0, 3), (0, 23)))
     assert totals(found) == {"first": (0, 0, 0), "second": (1, 1, 0.333333)}
     assert "in first " in texts(found, "no-controls")
-    assert "cannot count: 1," in texts(found, "cases-not-compared")
+    assert "cannot count: 1 (rash 1 of 2)" in texts(found, "cases-not-compared")
+
+
+def test_effects_that_lose_cases_for_one_cause_share_a_warning():
+    plan = plan_of("control", LATER)
+    rash = plan["effects"].pop("rash")
+    for last in range(4, 11):
+        plan["effects"][f"to{last}"] = rash | {"window_days": [1, last]}
+    plan["pairs"] = [{"x": name, "rule": "lasting"} for name in plan["effects"]]
+    found = analyse(plan, dosed([0, 0, 4]), rashes((0, 2), (2, 12)))
+    (text,) = (notice.text for notice in found.notices if notice.code == "cases-not-compared")
+    assert "cannot count: 7 (to4 1 of 1, " in text and "to8 1 of 2, and no larger" in text
 
 
 def test_what_is_kept_does_not_grow_with_the_window(tmp_path):
