@@ -38,14 +38,14 @@ def find_cells(plan: Plan, exposures: Exposures, columns: Sequence[tuple[str, Le
         own = number(texts)
         width = int(own.max(initial=0)) + 1
         used = np.arange(len(levels) * width) if len(levels) * width <= _FEW_CELLS else None
-        level: Keys = own.astype(np.int64 if used is None else np.int8)[index]
+        level: Keys = (own if used is None else own.astype(np.int8)).take(index)
         cell = level if cell is None else np.multiply(cell, width, dtype=level.dtype) + level
         if used is None:
             used, cell = _renumbered(cell, len(levels) * width)
         levels = np.column_stack([levels[used // width], used % width])
     if cell is None:
         return Cells(np.zeros(len(exposures.rows), np.int8), levels)
-    return Cells(cell[exposures.rows] if exposures.counts is None else cell, levels)
+    return Cells(cell.take(exposures.rows) if exposures.counts is None else cell, levels)
 
 
 def label(values: Sequence[str | None]) -> str:

@@ -77,12 +77,12 @@ def _groups(plan: Plan, exposures: Exposures) -> tuple[Keys, Ints]:
     if not strata.controls:
         return exposures.stratum, serving.astype(np.int64)
     if exposures.counts is None or not exposures.events:
-        own = strata.of_row[exposures.rows]
+        own = strata.of_row.take(exposures.rows)
     else:
         totals, doses = np.split(exposures.rows, [totals_rows(exposures)])
         own = np.append(strata.of_row[totals], strata.of_rows_in(exposures.events)[doses])
     groups = np.append(np.arange(size, dtype=np.int32), serving[size:])
-    return groups[own], serving[:size].astype(np.int64)
+    return groups.take(own), serving[:size].astype(np.int64)
 
 
 class _Counter:
@@ -130,12 +130,13 @@ class _Counter:
         subjects, days = earliest(subjects[since], days[since])
         doses, places = take(exposures, subjects), self._place(subjects)
 
-        def group(in_window: Spells, chosen: Mask, own: Window) -> tuple[Group, Mask]:
+        def group(in_window: Spells, chosen: Mask, own: Window) -> tuple[Group, Ints]:
             first, last = days_at_risk(doses, own, window[0])
-            cases = chosen & (first <= days) & (days <= np.minimum(last, through))
-            past = spells(places, np.maximum(first, days + 1), np.where(chosen, last, -NEVER))
-            at = np.flatnonzero(cases)
-            return Group(in_window, past, daily(places[at], days[at])), cases
+            at = np.flatnonzero(chosen & (days <= last))
+            place, day, first, last = places[at], days[at], first[at], last[at]
+            past = spells(place, np.maximum(first, day + 1), last)
+            cases = np.flatnonzero((first <= day) & (day <= through))
+            return Group(in_window, past, daily(place[cases], day[cases])), at[cases]
 
         is_exposed = doses.stratum != CONTROL
         exposed, cases = group(own_spells, is_exposed, window)
@@ -144,9 +145,9 @@ class _Counter:
         alone = controls.at_risk(slots(matching.partner_of(at.places), at.dates)) == 0
         lost = int(at.counts[alone].sum())
         if lost:
-            cases &= ~find(at.slots[alone], slots(places, days))[1]
+            cases = cases[~find(at.slots[alone], slots(places[cases], days[cases]))[1]]
         served, everyone = int(found.sum()), int(self._everyone.counts.sum())
-        coverage = Coverage(served, everyone - served, int(cases.sum()), lost)
+        coverage = Coverage(served, everyone - served, len(cases), lost)
         notices += gaps.no_controls(name, effect, exposures.strata, self._everyone, found)
         counts = ControlCounts(self._dosed, matching, exposed, controls, through)
         return Counted(counts, coverage, subjects[cases], days[cases], True, notices)

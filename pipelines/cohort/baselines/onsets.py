@@ -37,13 +37,15 @@ def exact_onsets(
     subjects = onsets.subjects
     undated = exposures.starts[subjects] == NEVER
     exact = (onsets.first == onsets.last) & ~undated
-    wanted = (exposures.stratum[subjects] != CONTROL) | (effect.control_days is None)
-    notices = []
-    if (wanted & ~exact).any():
+    wanted = np.ones(len(subjects), bool)
+    if effect.control_days and exposures.strata.controls:
+        wanted = exposures.stratum[subjects] != CONTROL
+    usable, notices = np.flatnonzero(wanted & exact), []
+    if not exact.all():
         doses, telling = take(exposures, subjects), undated.copy()
         for window in filter(None, (effect.window_days, effect.control_days)):
             first, last = days_at_risk(doses, window, effect.window_days[0])
             telling |= np.maximum(first, onsets.first) <= np.minimum(last, onsets.last)
         vague, known = (len(distinct(onsets.rows[wanted & telling & m])) for m in (~exact, exact))
         notices = list(gaps.onsets_left_out(name, vague, known))
-    return subjects[wanted & exact], onsets.first[wanted & exact], notices
+    return subjects[usable], onsets.first[usable], notices
