@@ -26,7 +26,7 @@ def by_day(subjects: Path, events: Path) -> int:
     import polars as pl
 
     line, reports = _scan(subjects, events)
-    cases = reports.join(line, on="id").unique(["id", "term"]).group_by("term", "date").len()
+    cases = reports.join(line, on="id").group_by("term", "date").len()
     return int(pl.collect_all([cases, line.group_by("date").len()])[0]["len"].sum())
 
 

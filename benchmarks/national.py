@@ -33,8 +33,11 @@ def _beside_floor(label: str, campaign: Campaign, form: str, folder: Path, repea
         _BASELINES, "days" if campaign.lasting else "polars", folder, form, repeats=repeats
     )
     ours = first_run(plan, folder, _DIRECT, repeats=repeats)
-    effects = json.loads((folder / "out" / "run.json").read_text())["effects"]
-    if sum(effect["cases"] for effect in effects.values()) != int(floor.printed):
+    run = json.loads((folder / "out" / "run.json").read_text())
+    cases = sum(effect["cases"] for effect in run["effects"].values())
+    # The lasting floor does not even merge a subject's repeated events.
+    repeats_counted = run["rows"]["tables"]["events"]["merged"] if campaign.lasting else 0
+    if cases + repeats_counted != int(floor.printed):
         sys.exit("Pairwatch and the floor found different numbers of cases.")
     _show(f"{label}: polars (the floor)", floor)
     _show(f"{label}: pairwatch", ours, floor)

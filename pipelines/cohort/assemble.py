@@ -130,6 +130,8 @@ class _Assembly:
         if plan.basis == "exposed" and any(e.window_days for e in plan.watched.values()):
             self._later_doses = index.later_doses(subjects)
 
+        # Ordering is the peak of a run's memory, and needs no ids.
+        self._ids, index = _NONE, replace(index, ids=_NONE, directory=None)
         if not (self._ordered or self._by_column or self._keys.describe):
             return doses, links, *by_day(doses, len(strata.values), links.subjects)
         hashes = None
