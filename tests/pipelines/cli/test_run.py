@@ -67,7 +67,8 @@ def test_survey(shared, tmp_path):
     ]
 
 
-def test_the_demo_ends_with_a_table_and_may_be_run_again(tmp_path, capsys):
+@pytest.mark.slow
+def test_the_demo_shows_a_table_and_the_next_command_and_may_be_run_again(tmp_path, capsys):
     assert main(["demo", str(tmp_path), "--no-prefect"]) == 0
     out = tmp_path / "pairwatch-out/demo"
     (alert,) = read_csv(out / "alerts.csv")
@@ -77,7 +78,8 @@ def test_the_demo_ends_with_a_table_and_may_be_run_again(tmp_path, capsys):
     )
     assert "simulated" in text
     assert "Warning" not in text
-    assert str(out) in text.splitlines()[-1]
+    assert f"Files: {out} " in text
+    assert text.splitlines()[-1].startswith("  pairwatch alerts ")
     assert {path.name for path in out.iterdir() if path.name[0] != "."} >= FILES
     assert main(["demo", str(tmp_path), "--no-prefect"]) == 0
     assert len(read_log(out)) == 1
@@ -196,6 +198,7 @@ def test_check_shows_what_was_understood_and_writes_nothing(demo, tmp_path, caps
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "pairwatch", "run", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -203,6 +206,7 @@ def test_help_imports_nothing_heavy():
     assert not re.search(r"\| +(prefect|polars|numpy|pandas|pydantic)$", done.stderr, re.M)
 
 
+@pytest.mark.slow
 def test_progress_is_live_on_a_terminal_and_plain_lines_elsewhere(demo, tmp_path, capsys):
     run(demo, tmp_path / "out")
     assert re.search(r"^[\d-]+ [\d:]+ Reading doses.csv", capsys.readouterr().err, re.M)
@@ -220,6 +224,7 @@ def test_progress_is_live_on_a_terminal_and_plain_lines_elsewhere(demo, tmp_path
     assert b"Comparing with the ledger" in shown
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_hide_a_new_alert(demo, tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
@@ -229,6 +234,7 @@ def test_a_closed_pipe_does_not_hide_a_new_alert(demo, tmp_path):
     assert done.returncode == 3
 
 
+@pytest.mark.slow
 def test_a_word_may_be_added_to_the_answers_but_not_change_sides(tmp_path):
     def attempt(rows, words):
         (tmp_path / "people.csv").write_text("n,f,r\n" + rows)

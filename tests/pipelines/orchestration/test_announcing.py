@@ -141,7 +141,7 @@ def test_a_lasting_alert_reaches_events_and_the_webhook_and_its_review_does_not(
     plan.write_text(
         f'{plan.read_text()}\n[webhook]\nurl_env = "HOOK_URL"\nsecret_env = "HOOK_SECRET"\n'
     )
-    assert surveillance(plan, out, "2025-05-10").raised == 1
+    assert surveillance(plan, out, "2025-05-17").raised == 1
     (raised,) = receiver.once_each()
     private = uuid.uuid4().hex
     pairwatch.review(plan, raised["alert_id"], "validated", by=private, note=private, out=out)
