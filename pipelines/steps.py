@@ -20,7 +20,7 @@ from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.sources import find_sources, resolve_plan
 from pipelines.ledger import Feed, Ledger, Recorded, Snapshot
 from pipelines.ledger.places import locate
-from pipelines.monitor.definitions import answer_words, define_pairs
+from pipelines.monitor.definitions import define_pairs, open_keys
 from pipelines.monitor.designs import describe_design, design_plan
 from pipelines.monitor.findings import Findings, conclude, monitor_pairs
 from pipelines.monitor.lasting_pair import Design
@@ -133,7 +133,7 @@ def record(run: Run, findings: Findings, quality: Quality) -> Recorded:
         version=__version__,
         inputs=quality.inputs,
         definitions=define_pairs(plan, designs, findings.cohort),
-        open_keys=answer_words(plan, plan.watched),
+        open_keys=open_keys(plan),
         designs={p.name: describe_design(p, designs[p.name]) for p in plan.pairs},
         subjects=quality.subjects,
         events=quality.events,

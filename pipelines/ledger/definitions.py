@@ -85,11 +85,16 @@ def _resharing(known: Mapping[str, PairState], snapshot: Snapshot, moved: Iterab
 def _differences(
     old: Mapping[str, Any], new: Mapping[str, Any], free: Collection[str]
 ) -> list[str]:
+    def known(key: str, value: Any) -> Any:
+        if key in free and isinstance(value, dict):
+            return {inner: value[inner] for inner in value if inner in old[key]}
+        return value
+
     return [
         text
         for key, value in new.items()
         if key in old or key not in free
-        for text in _described(key, old.get(key), value)
+        for text in _described(key, old.get(key), known(key, value))
     ]
 
 

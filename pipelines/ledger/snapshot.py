@@ -45,7 +45,7 @@ class Snapshot:
     unstarted: Collection[str] = ()
     """Pairs that have seen no subject although others have, as when every answer is blank."""
     open_keys: Collection[str] = ()
-    """Keys of the definitions that may appear later, such as a new spelling of "yes"."""
+    """Keys of the definitions that may appear later or gain entries, as a new "yes" or rate."""
     feed: Feed = field(default_factory=Feed)
 
     @property

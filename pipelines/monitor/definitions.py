@@ -15,6 +15,8 @@ from schemas.sources import Source
 from schemas.text import fold
 from sequential_core import PairDesign
 
+_RATES = "effects.{}.background rates"
+
 
 def define_pairs(
     plan: Plan, designs: Mapping[str, Design], cohort: Cohort
@@ -23,7 +25,7 @@ def define_pairs(
     return {
         pair.name: define_pair(plan, pair, designs[pair.name])
         | {
-            f"effects.{name}.background rates": background.rates(plan, name, cohort)
+            _RATES.format(name): background.rates(plan, name, cohort)
             for name in pair.effects
             if plan.effects[name].against == "background"
         }
@@ -54,6 +56,11 @@ def define_pair(plan: Plan, pair: Pair, design: Design) -> dict[str, Any]:
             definition[f"effects.{name}.horizon"] = designed.boundary.horizon
             definition[f"effects.{name}.limit"] = designed.boundary.limit
     return definition | answer_words(plan, pair.effects)
+
+
+def open_keys(plan: Plan) -> list[str]:
+    """What may be added under way, as it changes nothing for those already counted."""
+    return [*answer_words(plan, plan.watched), *map(_RATES.format, plan.watched)]
 
 
 def answer_words(plan: Plan, effects: Iterable[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ import pytest
 import sqlalchemy as sa
 from jsonschema import Draft202012Validator
 
+import pairwatch
 from pipelines.cli.main import main
 from schemas.alert_record import json_schema
 from tests.pipelines.ledger import forks
@@ -241,3 +242,24 @@ def test_of_runs_at_once_exactly_one_raises_the_alerts(site, receiver):
     assert sorted(map(forks.status_of, racers)) == [0, 0, 3]
     assert story(site.log()) == FIRST
     assert [json.loads(body) for _, body in receiver.requests] == site.log()
+
+
+def test_a_missing_background_rate_can_be_added_but_none_changed(tmp_path):
+    (tmp_path / "s.csv").write_text("day,age,fever\n2025-01-01,30,no\n2025-01-01,90,yes\n")
+    (tmp_path / "plan.toml").write_text(
+        'name = "p"\nsubjects = { path = "s.csv", date = "day" }\n'
+        'background = { path = "r.csv", rate = "r", per = "1 subject", match = { band = "age" } }\n'
+        'effects.fever = { column = "fever", against = "background", unacceptable_ratio = 2 }\n'
+        'pairs = [{ x = "fever", rule = "lasting" }]'
+    )
+
+    def gaps(rates):
+        (tmp_path / "r.csv").write_text("band,r\n" + rates)
+        done = pairwatch.run(tmp_path / "plan.toml", out=tmp_path / "out", as_of="2025-01-02")
+        return sum("no background rate" in warning for warning in done.warnings)
+
+    assert gaps("0-64,0.1\n") == 1
+    assert gaps("0-64,0.1\n65+,0.2\n") == 0
+    for changed in ("0-64,0.1\n65+,0.3\n", "0-64,0.1\n"):
+        with pytest.raises(pairwatch.InputError, match="background rates"):
+            gaps(changed)
