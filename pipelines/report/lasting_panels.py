@@ -12,6 +12,7 @@ from pipelines.report.lasting_charts import cases_chart, evidence_chart
 from pipelines.report.templating import Listed
 
 MOST_CELLS = 40
+_SAMPLE = 3
 _PLACE = ["pair", "stratum", "effect"]
 
 Row = dict[str, Any]
@@ -43,12 +44,13 @@ class LastingPanel:
 def lasting_panels(
     findings: Findings, alerts: pl.DataFrame, easel: Easel, most: int
 ) -> list[LastingPanel]:
-    """`alerts` is ranked. The quiet effects follow, those with the most evidence if not all fit."""
+    """`alerts` is ranked. The quiet effects follow; if not all fit, a few with the most evidence."""
     own = pl.col("pair").is_in(list(findings.lasting))
     status, alerts = findings.status.filter(own), alerts.filter(own, ~pl.col("retired"))
     latest = status.filter(pl.col("cycle") == pl.col("cycle").max().over(_PLACE))
     if latest.height > most:
-        latest = latest.top_k(most, by="evidence")
+        quiet = latest.filter(pl.col("state") != "alert")
+        latest = quiet.sort("evidence", descending=True, maintain_order=True).head(_SAMPLE)
     places = pl.concat([alerts[_PLACE], latest[_PLACE]]).unique(maintain_order=True).head(most)
     made = []
     for index, place in enumerate(places.iter_rows(named=True), 1):
