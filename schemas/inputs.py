@@ -102,6 +102,9 @@ def line_list(columns: tuple[str, ...]) -> pa.DataFrameSchema:
     fields = {}
     for name in columns:
         dtype, rules = _COLUMNS[name.partition(":")[0]]
+        if name == "report" and "terms" not in columns:
+            # The same rows are read as events, and rejected there.
+            rules = ()
         fields[name] = pa.Column(
             dtype,
             [_check(rule, "kept" in columns) for rule in rules],

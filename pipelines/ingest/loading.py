@@ -1,15 +1,16 @@
 """Reading all of a plan's sources, with their hashes, through the cache where it pays."""
 
-import hashlib
 import logging
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from pipelines.errors import InputError, TransientError
+from pipelines.errors import TransientError
 from pipelines.ingest.cache import Cache, entry_key
+from pipelines.ingest.formats.locations import hash_file
 from pipelines.ingest.parts import InputFile, Part
 from pipelines.ingest.sources import Source, read_database, read_source
+from pipelines.ingest.term_lists import ReadList
 
 _log = logging.getLogger("pairwatch")
 
@@ -53,23 +54,14 @@ def load_sources(sources: Sequence[Source], cache: Cache | None) -> list[Loaded]
     return loads
 
 
-def input_files(loads: Iterable[Loaded]) -> list[InputFile]:
-    """Each file once, though it may serve both tables."""
-    return list(dict.fromkeys(file for loaded in loads for file in loaded.files))
+def input_files(loads: Iterable[Loaded], lists: Iterable[ReadList] = ()) -> list[InputFile]:
+    """Each file once, though it may serve several tables."""
+    groups = (*(loaded.files for loaded in loads), *(terms.files for terms in lists))
+    return list(dict.fromkeys(file for files in groups for file in files))
 
 
 def _hash_files(source: Source) -> list[InputFile]:
-    files = []
-    for path, name in zip(source.files, source.names, strict=True):
-        try:
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-                files.append(InputFile(name, digest, file.tell()))
-        except PermissionError:
-            raise InputError(f"{name} cannot be read: permission denied.") from None
-        except OSError as error:
-            raise TransientError(f"{name} could not be read: {error.strerror}.") from None
-    return files
+    return list(map(hash_file, source.files, source.names))
 
 
 def _stamps(source: Source) -> list[tuple[int, int, int]]:

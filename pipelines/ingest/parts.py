@@ -77,7 +77,7 @@ class Part:
     | control | Boolean | subjects | whether `where` in [control] holds |
     | trait:COLUMN | Categorical | all | a column to match or describe by; a blank is "" |
     | effect, rate | Categorical, Float64 | background | as the table has them |
-    | report | String | events | the report's own id; null only on a row with no terms |
+    | report | String | both | the report's own id; null only on a row with no terms |
     | meets:EFFECT | Boolean | events | whether the effect's own `where` holds |
     | onset_day | Int32 | events | days from exposure, which is day 0; null if missing |
     | terms | Categorical | events | always; tidied terms joined by JOIN; null if none |

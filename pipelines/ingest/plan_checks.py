@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from pipelines.errors import InputError
 from pipelines.ingest.parts import Role
+from pipelines.ingest.report_subjects import subjects_are_reports
 from pipelines.ingest.settings import same_files
 from schemas.effects import Effect
 from schemas.plan import REPORT_PRESETS, Plan
@@ -11,37 +12,6 @@ from schemas.sources import Events, Location, Source, Subjects
 from schemas.text import fold
 
 _TOTALS = "With `count`, a row of [subjects] is a day's total"
-
-
-def reports_as_subjects(events: Events, own: Subjects | None = None) -> Subjects:
-    """With no denominator, the subjects are the reports in the event list."""
-    keys = {key: getattr(events, key) for key in Source.model_fields}
-    return (own or Subjects()).model_copy(update=keys | {"date": events.date or events.reported})
-
-
-def subjects_are_reports(plan: Plan) -> bool:
-    """Whether [subjects] says of its rows only what it takes from [events]."""
-    subjects, events = plan.subjects, plan.events
-    if not (subjects and events) or subjects.count or plan.basis != "reports":
-        return False
-    return dict(subjects) == dict(reports_as_subjects(events, subjects))
-
-
-def with_subjects(plan: Plan) -> Plan:
-    """Reports need no [subjects], or one with only such keys as `ties` and `describe`."""
-    own = plan.subjects
-    reports = plan.basis == "reports" and plan.events
-    if own and (not reports or own.model_fields_set & {"count", *Source.model_fields}):
-        return plan
-    if not plan.events:
-        raise InputError("The plan names no data. Add [subjects] with a `path`, or a `preset`.")
-    if not reports:
-        raise InputError(
-            "The plan has [events] but no [subjects], and an event list is no denominator. Add "
-            '[subjects] with everyone exposed, or set basis = "reports" to monitor shares of '
-            "reports."
-        )
-    return plan.model_copy(update={"subjects": reports_as_subjects(plan.events, own)})
 
 
 def strata_in_step(plan: Plan) -> Plan:
@@ -64,6 +34,12 @@ def check_tables(plan: Plan, given: Collection[Role]) -> None:
         raise InputError("`folder` goes with `preset`. Add a preset, or use `path` in the tables.")
     if "events" in given and not events:
         raise InputError("An events frame needs [events] in the plan, with `id` and `term`.")
+    placed = subjects.path or subjects.query or plan.preset or "subjects" in given
+    if plan.basis == "reports" and events and not (placed or derived):
+        raise InputError(
+            "[subjects] needs `path`. If the subjects are the reports in [events], give such keys "
+            "as `where`, `strata` and `date` there."
+        )
     for role, table in (("events", events), ("subjects", subjects)):
         if table:
             _check_table(role, table, role in given or plan.preset in REPORT_PRESETS)

@@ -9,6 +9,7 @@ from pipelines.ingest.cells.yes_no import Question
 from pipelines.ingest.formats.paths import locate
 from pipelines.ingest.formats.raw_table import Request
 from pipelines.ingest.parts import Role
+from pipelines.ingest.report_subjects import subjects_are_reports
 from pipelines.ingest.where import Clauses, spelled_values
 from schemas.conditions import listed
 from schemas.plan import Plan
@@ -226,6 +227,7 @@ def _subjects(plan: Plan, subjects: Subjects) -> ReadSettings:
         ),
         each_dose=subjects.doses == "each",
         until=subjects.until,
+        report_id=plan.events.report_id if plan.events and subjects_are_reports(plan) else None,
         control=tuple(plan.control.where.items()) if plan.control else (),
         traits=_traits(plan),
     )

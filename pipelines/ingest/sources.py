@@ -17,10 +17,11 @@ from pipelines.ingest.formats.locations import find_files
 from pipelines.ingest.formats.paths import shown
 from pipelines.ingest.formats.raw_table import frame_table
 from pipelines.ingest.parts import InputFile, Part, Role
-from pipelines.ingest.plan_checks import check_tables, strata_in_step, with_subjects
+from pipelines.ingest.plan_checks import check_tables, strata_in_step
 from pipelines.ingest.presets.folders import PresetFile
 from pipelines.ingest.presets.keys import fill_in
 from pipelines.ingest.presets.readers import FINDERS, READERS
+from pipelines.ingest.report_subjects import with_subjects
 from pipelines.ingest.settings import ReadSettings, settings_for
 from pipelines.ingest.term_lists import with_term_lists
 from pipelines.ingest.validation import build_part
@@ -101,7 +102,7 @@ def read_database(source: Source) -> tuple[list[Part], list[InputFile]]:
     """The parts of one snapshot, and the hash of each query's rows."""
     assert source.database
     fetched = read_queries(source.database, source.queries)
-    inputs = [InputFile(each.table.file, each.sha256, each.size) for each in fetched]
+    inputs = [each.input for each in fetched]
     # A table's cells are let go as soon as its part is built.
     return [build_part(fetched.pop(0).table, each) for each in source.table_settings], inputs
 

@@ -10,7 +10,7 @@ from pipelines.ingest.cells.terms import split_terms
 from pipelines.ingest.cells.text import NOTHING, distinct
 from pipelines.ingest.formats.locations import read_location
 from pipelines.ingest.formats.raw_table import RawTable
-from pipelines.ingest.parts import ConditionCount
+from pipelines.ingest.parts import ConditionCount, InputFile
 from pipelines.ingest.settings import location_settings
 from pipelines.ingest.where import match_where
 from pipelines.warnings import Notice
@@ -23,6 +23,7 @@ class ReadList(TermList):
     """Stands for `terms_from` once the list is read, with what a run must say about it."""
 
     section: str = Field(exclude=True)
+    files: tuple[InputFile, ...] = Field(exclude=True, repr=False)
     own_terms: tuple[str, ...] = Field(exclude=True, repr=False)
     conditions: tuple[ConditionCount, ...] = Field(exclude=True, repr=False)
     notices: tuple[Notice, ...] = Field(exclude=True, repr=False)
@@ -37,8 +38,8 @@ def with_term_lists(plan: Plan) -> Plan:
             sharing.setdefault(place, {})[name] = keys
     effects = dict(plan.effects)
     for lists in sharing.values():
-        tables = _read(plan, lists)
-        effects |= {name: _filled(plan, name, keys, tables) for name, keys in lists.items()}
+        read = _read(plan, lists)
+        effects |= {name: _filled(plan, name, keys, *read) for name, keys in lists.items()}
     return plan.model_copy(update={"effects": effects}) if sharing else plan
 
 
@@ -55,14 +56,14 @@ def _section(effect: str) -> str:
     return f"`terms_from` of [effects.{effect}]"
 
 
-def _read(plan: Plan, lists: dict[str, TermList]) -> list[RawTable]:
+def _read(plan: Plan, lists: dict[str, TermList]) -> tuple[list[RawTable], list[InputFile]]:
     name, first = next(iter(lists.items()))
     settings = replace(
         location_settings(plan, "events", first),
         term=tuple(keys.column for keys in lists.values()),
         where=tuple(clause for keys in lists.values() for clause in keys.where.items()),
     )
-    tables = read_location(first, plan.home, settings.request, _section(name))
+    tables, files = read_location(first, plan.home, settings.request, _section(name))
     for table in (table for table in tables if table.rejected.height):
         line = table.rejected.row(0, named=True)
         raise InputError(
@@ -70,10 +71,12 @@ def _read(plan: Plan, lists: dict[str, TermList]) -> list[RawTable]:
             f"rows), so {_section(name)} could lose a term. Correct the list.",
             detail=f"The row is: {line['value']}",
         )
-    return tables
+    return tables, files
 
 
-def _filled(plan: Plan, name: str, keys: TermList, tables: Sequence[RawTable]) -> Effect:
+def _filled(
+    plan: Plan, name: str, keys: TermList, tables: Sequence[RawTable], files: Sequence[InputFile]
+) -> Effect:
     effect, section = plan.effects[name], _section(name)
     settings = location_settings(plan, "events", keys)
     terms: list[str] = []
@@ -95,6 +98,7 @@ def _filled(plan: Plan, name: str, keys: TermList, tables: Sequence[RawTable]) -
         keys.model_fields_set,
         **dict(keys),
         section=section,
+        files=tuple(files),
         own_terms=effect.terms,
         conditions=tuple(counts),
         notices=tuple(notices),

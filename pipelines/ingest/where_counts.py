@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from pipelines.ingest.parts import ConditionCount, Part
-from pipelines.ingest.plan_checks import subjects_are_reports
+from pipelines.ingest.report_subjects import subjects_are_reports
 from pipelines.ingest.term_lists import read_lists
 from pipelines.warnings import Notice
 from schemas.conditions import Wanted, Where

@@ -1,9 +1,10 @@
 """From a table's keys in the plan to its files, or straight to its cells."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 
-from pipelines.errors import InputError
+from pipelines.errors import InputError, TransientError
 from pipelines.ingest.formats.archives import Member, members_of
 from pipelines.ingest.formats.databases.address import address_of
 from pipelines.ingest.formats.databases.reader import Query, read_queries
@@ -11,22 +12,38 @@ from pipelines.ingest.formats.databases.sql import statement
 from pipelines.ingest.formats.detect import format_of, read_tables
 from pipelines.ingest.formats.paths import expand, shown
 from pipelines.ingest.formats.raw_table import RawTable, Request
+from pipelines.ingest.parts import InputFile
 from schemas.sources import Location
 
 
-def read_location(location: Location, home: Path, request: Request, label: str) -> list[RawTable]:
-    """The cells of any table that a plan names, before its `where`. `label` names it in errors."""
+def read_location(
+    location: Location, home: Path, request: Request, label: str
+) -> tuple[list[RawTable], list[InputFile]]:
+    """Any table's cells, before its `where`, and their hashes. `label` names it in errors."""
     if location.query:
         query = Query(f"query of {label}", statement(location.query, label), request)
-        return [read_queries(address_of(location, home, label), [query])[0].table]
+        (fetched,) = read_queries(address_of(location, home, label), [query])
+        return [fetched.table], [fetched.input]
     request = replace(
         request, sheet=location.sheet, encoding=location.encoding, names=location.columns
     )
-    return [
+    names = {file: shown(file, home) for file in find_files(location, home, label)}
+    tables = [
         table
-        for file in find_files(location, home, label)
-        for table in read_tables(file, shown(file, home), location.member, request)
+        for file, name in names.items()
+        for table in read_tables(file, name, location.member, request)
     ]
+    return tables, list(map(hash_file, names, names.values()))
+
+
+def hash_file(path: Path, name: str) -> InputFile:
+    try:
+        with path.open("rb") as file:
+            return InputFile(name, hashlib.file_digest(file, "sha256").hexdigest(), file.tell())
+    except PermissionError:
+        raise InputError(f"{name} cannot be read: permission denied.") from None
+    except OSError as error:
+        raise TransientError(f"{name} could not be read: {error.strerror}.") from None
 
 
 def find_files(location: Location, home: Path, label: str) -> dict[Path, str]:

@@ -17,6 +17,7 @@ from pipelines.ingest.formats.databases.errors import explained
 from pipelines.ingest.formats.databases.rows import Answer, RowHash, gather, lines_of
 from pipelines.ingest.formats.databases.sql import is_ordered
 from pipelines.ingest.formats.raw_table import RawTable, Request, numbered, pick
+from pipelines.ingest.parts import InputFile
 from pipelines.warnings import Notice
 from schemas.text import fold
 
@@ -43,8 +44,7 @@ class Fetched:
     """A query's table, with the hash and the size as text of all that the query gave."""
 
     table: RawTable
-    sha256: str
-    size: int
+    input: InputFile
 
 
 def read_queries(address: Address, queries: Sequence[Query]) -> list[Fetched]:
@@ -102,7 +102,7 @@ def _fetch(address: Address, answer: Answer, queries: Sequence[Query]) -> dict[Q
             notices=tuple(_notices(address, query)),
             typed_numbers=True,
         )
-        fetched[query] = Fetched(table, digest.hexdigest(), digest.size)
+        fetched[query] = Fetched(table, InputFile(query.name, digest.hexdigest(), digest.size))
     return fetched
 
 
@@ -152,4 +152,4 @@ def _transaction(address: Address) -> Iterator[Callable[[str], Answer]]:
 
 
 def _open_sqlite(address: Address) -> sqlite3.Connection:
-    return sqlite3.connect(address.url.database or "", BUSY_SECONDS, isolation_level=None)
+    return sqlite3.connect(address.url.database or "", timeout=BUSY_SECONDS, isolation_level=None)

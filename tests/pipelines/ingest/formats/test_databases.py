@@ -70,7 +70,7 @@ def load(home=None, cache=None, **subjects):
 
 
 def cells(query, home=Path(), **keys):
-    (table,) = read_location(Location(query=query, **keys or ENV), home, Request(), "[subjects]")
+    (table,), _ = read_location(Location(query=query, **keys or ENV), home, Request(), "[subjects]")
     return table.cells.rows()
 
 
