@@ -36,7 +36,7 @@ def find_cells(plan: Plan, exposures: Exposures, columns: Sequence[tuple[str, Le
     for column, number in columns:
         texts, index = _trait(plan, exposures, column)
         own = number(texts)
-        width = int(own.max(initial=0)) + 1
+        width = int(own.max(initial=-1)) + 1
         used = np.arange(len(levels) * width) if len(levels) * width <= _FEW_CELLS else None
         level: Keys = (own if used is None else own.astype(np.int8)).take(index)
         cell = level if cell is None else np.multiply(cell, width, dtype=level.dtype) + level
