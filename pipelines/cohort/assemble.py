@@ -25,12 +25,14 @@ from pipelines.cohort.later_doses import ambiguous_onset_day, merged_in_totals, 
 from pipelines.cohort.line_list import HELD, LATER, LineList, day_number
 from pipelines.cohort.linking import EventRows
 from pipelines.cohort.ordering import Line, by_day, in_order
+from pipelines.cohort.report_versions import report_codes
 from pipelines.cohort.sorting import Keys, Mask
 from pipelines.cohort.strata import find_strata
 from pipelines.cohort.subjects import index_subjects
 from pipelines.cohort.vocabulary import Vocabulary
 from pipelines.ingest.loading import Loaded, input_files
 from pipelines.ingest.parts import Role
+from pipelines.ingest.term_lists import read_lists
 from pipelines.ingest.where_counts import condition_counts, where_notices
 from pipelines.warnings import Notice
 from schemas.plan import Plan
@@ -59,7 +61,7 @@ class _Assembly:
         assert plan.subjects
         self._plan, self._keys, self._as_of = plan, plan.subjects, as_of
         self._parts = [part for loaded in loads for part in loaded.parts]
-        self._inputs = input_files(loads)
+        self._inputs = input_files(loads, read_lists(plan))
         by_role = {role: [part for part in self._parts if part.role == role] for role in _ROLES}
         self._tables = {role: LineList(role, own) for role, own in by_role.items() if own}
         self._subjects = self._tables["subjects"]
@@ -84,7 +86,12 @@ class _Assembly:
         unreported = subjects.drop_unreported(today)
         later = subjects.days("date") > today if subjects.has("date") else ~subjects.alive
         self._ids, event_ids = _id_codes(subjects, ~later, events)
-        superseded = subjects.drop_superseded(self._ids)
+        if subjects.has("report") and subjects.has("version"):
+            # An amended report may well change its date or its stratum.
+            subjects.drop_superseded(report_codes(subjects))
+            superseded = _NONE
+        else:
+            superseded = subjects.drop_superseded(self._ids)
         self._notices += warnings.superseded_doses(self._plan, subjects, superseded, self._ids)
         subjects.drop_unwanted()
         subjects.drop(later, "filtered", LATER)

@@ -139,10 +139,10 @@ def _term_notices(name: str, counts: EffectCounts, words: Vocabulary) -> Iterato
         else:
             hint = f" Near spellings in the data: {', '.join(map(repr, like))}." if like else ""
             texts.append(f"The term '{term}' of {name} was never seen in the events.{hint}")
-    if counts.unseen_terms:
+    if counts.unseen_terms and not any(terms.values()):
         texts.append(
-            f"{counts.unseen_terms:,} of the {counts.unseen_terms + len(terms):,} terms of {name} "
-            "are listed by `terms_from` and were never seen in the events."
+            f"None of the {counts.unseen_terms:,} terms that `terms_from` lists for {name} was "
+            "seen in the events. Check its `column`, unless no such event is expected yet."
         )
     for text in texts:
         yield Notice("term-never-seen", "data" if any(terms.values()) else "unwatched", text)

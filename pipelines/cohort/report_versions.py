@@ -34,16 +34,22 @@ def drop_amended(plan: Plan, events: LineList, ids: Ints, words: Vocabulary) -> 
         )
 
 
-def _drop_by_report(events: LineList) -> Iterator[Notice]:
-    """Reports may be numbered throughout, or from 1 for each person."""
-    rows = events.rows.select("id", "report", "version")
-    known = rows.filter(events.alive).drop_nulls().unique()
+def report_codes(table: LineList) -> Ints:
+    """A number for each row's report. Reports may be numbered throughout, or for each person."""
+    rows = table.rows.select("id", "report", "version")
+    known = rows.filter(table.alive).drop_nulls().unique()
     per_person = known.select("report", "version").is_duplicated().any()
     key = pl.struct("id", "report") if per_person else pl.col("report")
     codes = rows.select(pl.when(pl.col("report").is_not_null()).then(key.rank("dense")))
-    events.drop_superseded(codes.to_series().cast(pl.Int64).fill_null(-1).to_numpy())
-    owners = known.group_by("report").agg(pl.n_unique("id"))["id"]
-    if not per_person and (moved := int((owners > 1).sum())):
+    return codes.to_series().cast(pl.Int64).fill_null(-1).to_numpy()
+
+
+def _drop_by_report(events: LineList) -> Iterator[Notice]:
+    codes = report_codes(events)
+    known = events.rows.select("id", report=pl.Series(codes)).filter(events.alive & (codes >= 0))
+    events.drop_superseded(codes)
+    owners = known.drop_nulls().group_by("report").agg(pl.n_unique("id"))["id"]
+    if moved := int((owners > 1).sum()):
         yield Notice(
             "report-changes-subject",
             "data",

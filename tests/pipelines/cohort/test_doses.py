@@ -109,9 +109,11 @@ def test_unseen_terms_of_a_list_are_counted_and_the_plans_own_are_named(tmp_path
     listed = {"terms": ["Hot"], "terms_from": {"path": str(tmp_path / "list.csv"), "column": "pt"}}
     _, quality, _ = linked(plan(fever=listed), frame(TWICE), frame(fevers("a |")))
     assert quality.effects["fever"].terms == {"Hot": 0, "Fever": 1}
-    own, counted = (n.text for n in quality.notices if "of fever" in n.text)
+    assert quality.effects["fever"].unseen_terms == 2
+    (own,) = (n.text for n in quality.notices if "fever" in n.text)
     assert "'Hot'" in own
-    assert counted.startswith("2 of the 4 terms")
+    found = analyse(TWICE, "id | term \n a | Rash", fever=listed)
+    assert warned(found, "None of the 3 terms")
 
 
 @pytest.mark.parametrize("paper", [False, True])
