@@ -23,8 +23,7 @@ def main(args: argparse.Namespace) -> int:
     if done.alert["change"] == "withdrawn":
         lines.append("This alert is withdrawn, so alerts.csv does not list it.")
     if done.unpublished:
-        lines.append(done.unpublished)
-        lines.append("alerts.csv, reviews.csv and report.html will show it after the next run.")
+        lines += [done.unpublished, "The next run puts it in every output."]
     else:
         lines.append("alerts.csv and reviews.csv are updated; report.html follows at the next run.")
     print(plain("\n".join(lines)))

@@ -9,8 +9,11 @@ from pipelines.ledger.snapshot import Snapshot
 from schemas.alert_record import CHANGES, LASTING_VERSION, PAPER_VERSION, RECORD_COLUMNS
 from schemas.outputs import FOUND_COLUMNS
 
-_MOVING = ("crossed_on", "cases", "provisional", "ended_on")
-"""What makes a revision under any rule: the changes that a reader would act on."""
+_MOVING = ("crossed_on", "cases", "provisional", "ended")
+"""What makes a revision under any rule: the changes that a reader would act on.
+
+The day on which an excess ended is not among them, since late reports can move it every night.
+"""
 _ALSO_IN_PAPER = ("subjects", "partner_cases", "both_cases", "stops_pair")
 """The paper's test stops at one subject. Its other figures follow, up to a library's rounding."""
 
@@ -45,14 +48,19 @@ def last_raised(records: pl.DataFrame) -> pl.DataFrame:
 
 def compare(latest: pl.DataFrame, snapshot: Snapshot) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The alerts that stand, all but their review, and the new records (RECORD_COLUMNS)."""
-    found = _checked(snapshot.alerts, snapshot.definitions)
-    compared = pl.col("change", "revision", *_MOVING, *_ALSO_IN_PAPER)
-    before = latest.select("alert_id", compared.name.prefix("was_"))
+    ended = pl.col("ended_on").is_not_null()
+    found = _checked(snapshot.alerts, snapshot.definitions).with_columns(ended=ended)
+    compared = pl.col("change", "revision", "rise_on", *_MOVING, *_ALSO_IN_PAPER)
+    before = latest.with_columns(ended=ended).select("alert_id", compared.name.prefix("was_"))
     lasting = pl.col("evidence").is_not_null()
+    stood = pl.col("was_change").fill_null("withdrawn") != "withdrawn"
+    # A cycle that comes or goes renumbers the later ones, and so gives an id to another problem.
+    replaced = stood & another_rise("was_")
     holding = (
         found.join(before, on="alert_id", how="left", maintain_order="left")
         .with_columns(
-            change=pl.when(pl.col("was_change").fill_null("withdrawn") == "withdrawn")
+            replaced=replaced,
+            change=pl.when(~stood | replaced)
             .then(pl.lit("raised"))
             .when(_moved(_MOVING) | (~lasting & _moved(_ALSO_IN_PAPER)))
             .then(pl.lit("revised")),
@@ -61,15 +69,17 @@ def compare(latest: pl.DataFrame, snapshot: Snapshot) -> tuple[pl.DataFrame, pl.
             .otherwise(PAPER_VERSION)
             .cast(pl.Int64),
         )
-        .with_columns(revision=pl.col("was_revision").fill_null(0) + pl.col("change").is_not_null())
+        .with_columns(
+            revision=pl.col("was_revision").fill_null(0)
+            + pl.col("replaced")
+            + pl.col("change").is_not_null()
+        )
     )
     gone = latest.filter(pl.col("change") != "withdrawn").join(
         found, on="alert_id", how="anti", maintain_order="left"
     )
     watched = pl.col("pair").is_in(list(snapshot.definitions))
-    withdrawn = gone.filter(watched).with_columns(
-        change=pl.lit("withdrawn"), revision=pl.col("revision") + 1
-    )
+    displaced = latest.join(holding.filter("replaced"), "alert_id", "semi", maintain_order="left")
     standing = _stack(
         _STANDING,
         holding.with_columns(retired=False),
@@ -79,8 +89,19 @@ def compare(latest: pl.DataFrame, snapshot: Snapshot) -> tuple[pl.DataFrame, pl.
         pl.lit(snapshot.as_of, pl.Date).alias("as_of"),
         pl.lit(snapshot.run_id).alias("run_id"),
     )
-    changed = holding.drop_nulls("change")
-    return standing, _stack(RECORD_COLUMNS, *(f.with_columns(stamp) for f in (changed, withdrawn)))
+    changes = _withdrawn(displaced), holding.drop_nulls("change"), _withdrawn(gone.filter(watched))
+    return standing, _stack(RECORD_COLUMNS, *(frame.with_columns(stamp) for frame in changes))
+
+
+def another_rise(prefix: str) -> pl.Expr:
+    """Whether the rise shares no day with that of the columns which have this prefix."""
+    later = pl.col("rise_on") > pl.col(f"{prefix}crossed_on")
+    earlier = pl.col("crossed_on") < pl.col(f"{prefix}rise_on")
+    return (later | earlier).fill_null(False)
+
+
+def _withdrawn(records: pl.DataFrame) -> pl.DataFrame:
+    return records.with_columns(change=pl.lit("withdrawn"), revision=pl.col("revision") + 1)
 
 
 def _moved(names: Sequence[str]) -> pl.Expr:

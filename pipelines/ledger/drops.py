@@ -1,4 +1,4 @@
-"""Refuse a run whose input looks cut short: lost rows must not withdraw alerts."""
+"""Refuse a run whose input looks cut short: lost rows must not withdraw or end alerts."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,34 +6,41 @@ import polars as pl
 
 from pipelines.cohort.line_list import day_number
 from pipelines.errors import InputError
+from pipelines.ledger.changes import latest_of
 from pipelines.ledger.corrections import correction_since
 from pipelines.ledger.errors import first_few
 from pipelines.ledger.feed import RecentDoses
 from pipelines.ledger.history import History, Run
 from pipelines.ledger.snapshot import Snapshot
+from pipelines.warnings import Notice
 
 _MOST_SUBJECTS, _MOST_EVENTS = 0.05, 0.5
 """The shares that may go in any run."""
 _MOST_SUBJECT_ROWS, _MOST_EVENT_ROWS = 0.01, 0.05
-"""The shares that may go in a run that withdraws an alert."""
-_FEW_ROWS = 5
-"""So many may be retracted from a list of any length."""
+"""The shares that may go in a run that withdraws or ends an alert."""
+_FEWEST_ROWS, _FEW_ROWS = 2, 5
+"""So many may be retracted from any list, and from one that is three times as long."""
 
 
 def check_drop(
-    history: History, last: Run, snapshot: Snapshot, records: pl.DataFrame, accept: bool
+    history: History, runs: Sequence[Run], snapshot: Snapshot, records: pl.DataFrame, accept: bool
 ) -> str:
-    """In words, the signs that input was lost since the last run; refused unless accepted."""
+    """In words, the signs that input was lost since these runs; refused unless accepted."""
+    last = since = runs[-1]
     doses = history.doses.get(last.run_id)
     signs = _falls(last, doses, snapshot)
     withdrawn = records.filter(change="withdrawn")
-    if withdrawn.height:
-        signs = signs or _fewer_rows(last, snapshot)
+    if calmed := {*withdrawn["alert_id"], *_ended(history, records)}:
+        # A file may be cut a little each night, or on a night before the one that it tells.
+        for run in () if signs else _back_to_raising(runs, history, calmed):
+            if signs := _fewer_rows(run, snapshot):
+                since = run
+                break
         signs += _missing([file.file for file in history.inputs], snapshot)
         signs += _emptied(withdrawn, snapshot)
     if not signs:
         return ""
-    drop = f"Since the run as of {last.as_of}, {' and '.join(signs)}."
+    drop = f"Since the run as of {since.as_of}, {' and '.join(signs)}."
     if accept:
         return drop
     before, now = ({file.sha256 for file in files} for files in (history.inputs, snapshot.inputs))
@@ -47,6 +54,36 @@ def check_drop(
         "missing or blank in a column: put it right. If the fall is real, run once with "
         "--accept-drop (accept_drop=True in Python); add --dry-run to see the changes first."
     )
+
+
+def fall_notices(last: Run, snapshot: Snapshot) -> Iterator[Notice]:
+    """A fall that touches no alert stops nothing, but may be keeping one from being raised."""
+    if last.subject_rows is not None and (signs := _fewer_rows(last, snapshot)):
+        text = (
+            f"Since the run as of {last.as_of}, {' and '.join(signs)}. If an input is cut short, "
+            "put it right: an alert may be missed, or falsely raised."
+        )
+        yield Notice("rows-fell", "data", text)
+
+
+def _ended(history: History, records: pl.DataFrame) -> pl.Series:
+    """The alerts whose excess these records are the first to call subsided."""
+    going_on = latest_of(history.records).filter(pl.col("ended_on").is_null())
+    ended = records.filter(change="revised").drop_nulls("ended_on")
+    return ended.join(going_on, on="alert_id", how="semi")["alert_id"]
+
+
+def _back_to_raising(runs: Sequence[Run], history: History, alerts: set[str]) -> Iterator[Run]:
+    """Newest first, until all these alerts were raised, a fall accepted or Pairwatch upgraded."""
+    raised = history.records.filter(pl.col("alert_id").is_in(alerts), change="raised")
+    raising = set(latest_of(raised)["run_id"])
+    for run in reversed(runs):
+        if run.version != runs[-1].version:
+            return
+        yield run
+        raising.discard(run.run_id)
+        if run.drop_accepted or not raising:
+            return
 
 
 def _fell(what: str, before: int, now: int, share: float, few: int = 0) -> list[str]:
@@ -79,9 +116,13 @@ def _fewer_rows(last: Run, snapshot: Snapshot) -> list[str]:
         subjects = ("the rows of [subjects]", last.subject_rows, feed.subject_rows)
         events = ("the rows of [events]", last.event_rows or 0, feed.event_rows)
     return [
-        *_fell(*subjects, _MOST_SUBJECT_ROWS, 0 if feed.daily_totals else _FEW_ROWS),
-        *_fell(*events, _MOST_EVENT_ROWS, _FEW_ROWS),
+        *_fell(*subjects, _MOST_SUBJECT_ROWS, 0 if feed.daily_totals else _few_of(subjects[1])),
+        *_fell(*events, _MOST_EVENT_ROWS, _few_of(events[1])),
     ]
+
+
+def _few_of(rows: int) -> int:
+    return min(max(rows // 3, _FEWEST_ROWS), _FEW_ROWS)
 
 
 def _missing(files: Sequence[str], snapshot: Snapshot) -> Iterator[str]:

@@ -13,11 +13,11 @@ from pipelines.ledger import guards, tables
 from pipelines.ledger.changes import as_lines, compare, last_raised, latest_of
 from pipelines.ledger.corrections import correction_notices
 from pipelines.ledger.definitions import check_definitions, check_swaps
-from pipelines.ledger.drops import check_drop
+from pipelines.ledger.drops import check_drop, fall_notices
 from pipelines.ledger.history import History, Run, up_to_last_finished
 from pipelines.ledger.late_doses import late_dose_notices
 from pipelines.ledger.pairs import PairState, changed_pairs
-from pipelines.ledger.reviews import with_review
+from pipelines.ledger.reviews import outdated_reviews, with_review
 from pipelines.ledger.snapshot import Recorded, Snapshot
 from pipelines.warnings import Notice
 from schemas.outputs import ALERT_COLUMNS
@@ -56,12 +56,13 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
         )
         notices.append(Notice("looking-back", "data", text))
     elif last:
-        if drop := check_drop(history, last, snapshot, records, accept_drop):
+        if drop := check_drop(history, earlier, snapshot, records, accept_drop):
             text = f"{drop} The fall was accepted with --accept-drop."
             notices.append(Notice("drop-accepted", "data", text))
         # A killed run published nothing, so its warnings are still owed.
         told = done[-1] if done else last
         unreported = len(history.lines) + records.height - reported
+        notices += () if drop else fall_notices(told, snapshot)
         notices += correction_notices(told, snapshot.feed, unreported)
         notices += late_dose_notices(told, history.doses.get(told.run_id), snapshot.feed)
 
@@ -72,6 +73,7 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
             "later runs after it. Start a new run."
         )
     every_record = pl.concat([history.records, records])
+    notices += outdated_reviews(alerts, every_record, history.reviews)
     recorded = Recorded(
         alerts=with_review(alerts, every_record, history.reviews).select(ALERT_COLUMNS.names()),
         lines=[*history.lines, *as_lines(records)],

@@ -30,6 +30,7 @@ class Run:
     events: int
     changes: int
     recorded_at: datetime
+    drop_accepted: bool
     finished: bool
     subject_rows: int | None = None
     event_rows: int | None = None
@@ -94,7 +95,8 @@ def _runs(connection: sa.Connection, plan: str, first_format: bool) -> list[Run]
     columns = runs.c["run_id", "as_of", "version", "subjects", "events", "changes", "recorded_at"]
     finished = runs.c.finished_at.is_not(None).label("finished")
     rows = () if first_format else runs.c["subject_rows", "event_rows"]
-    query = sa.select(*columns, finished, *rows).where(runs.c.plan == plan).order_by(runs.c.id)
+    query = sa.select(*columns, runs.c.drop_accepted, finished, *rows)
+    query = query.where(runs.c.plan == plan).order_by(runs.c.id)
     return [Run(**row) for row in connection.execute(query).mappings()]
 
 

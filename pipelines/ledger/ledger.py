@@ -20,7 +20,7 @@ from pipelines.ledger.locks import PlanLock
 from pipelines.ledger.outbox import Attempt, Queued
 from pipelines.ledger.reviews import Review, write_review
 from pipelines.ledger.snapshot import Recorded, Snapshot
-from pipelines.ledger.tables import runs
+from pipelines.ledger.tables import reviews, runs
 
 _BRIEF_SECONDS = 2.0
 """Long enough for another review to leave the plan's lock, and no wait for a run."""
@@ -133,6 +133,12 @@ class Ledger:
         with self._writing() as connection:
             upgrade.make_current(connection, self._address)
             return write_review(connection, plan, alert_id, status, by, note)
+
+    def count_reviews(self, plan: str) -> int:
+        """For a ledger in the current format, as it is after any run."""
+        query = sa.select(sa.func.count()).where(reviews.c.plan == plan)
+        with self._reading() as connection:
+            return connection.execute(query).scalar_one() if connection else 0
 
     def finish(self, run_id: str) -> None:
         """Note that the run's changes, and any before them, have been published."""

@@ -1,5 +1,6 @@
 """The review trail, and the status that it gives each alert."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
 
@@ -7,7 +8,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from pipelines.ledger import tables
-from pipelines.ledger.errors import DamageError
+from pipelines.ledger.changes import another_rise, latest_of
+from pipelines.ledger.errors import DamageError, first_few
+from pipelines.warnings import Notice
 from schemas.reviews import CLOSED, NEW, REVIEW_COLUMNS, STATUSES
 
 
@@ -77,3 +80,23 @@ def with_review(alerts: pl.DataFrame, records: pl.DataFrame, reviews: pl.DataFra
     return alerts.with_columns(
         review=pl.Series([holding.get(key, NEW) for key in alerts["alert_id"]], dtype=pl.String)
     )
+
+
+def outdated_reviews(
+    alerts: pl.DataFrame, records: pl.DataFrame, reviews: pl.DataFrame
+) -> Iterator[Notice]:
+    """Said of an alert whose latest review was about other days, until it has another."""
+    reviewed = records.join(latest_of(reviews), on=["alert_id", "revision"], how="semi")
+    seen = reviewed.select("alert_id", pl.col("rise_on", "crossed_on").name.prefix("seen_"))
+    moved = alerts.join(seen, on="alert_id", maintain_order="left").filter(another_rise("seen_"))
+    if moved.height:
+        listed = [
+            "{alert_id} ({effect}) was reviewed for {seen_rise_on} to {seen_crossed_on}, and is "
+            "now for {rise_on} to {crossed_on}".format_map(alert)
+            for alert in moved.rows(named=True)
+        ]
+        text = (
+            f"New data has put another rise behind a reviewed alert: {first_few(listed, '; ')}. "
+            "Review it again. If the reviewed rise still holds, another cycle's alert now has it."
+        )
+        yield Notice("review-outdated", "data", text)

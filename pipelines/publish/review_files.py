@@ -1,5 +1,6 @@
 """Bring alerts.csv and reviews.csv up to date with the ledger's reviews, between runs."""
 
+import contextlib
 import json
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def publish_reviews(out: Path, ledger: Ledger, plan: str) -> str:
     try:
         with ledger.between_runs(plan) as idle:
             if not idle:
-                return "A run of the plan is under way."
+                return "A run of the plan is under way, and updates the tables as it ends."
             history = ledger.history(plan)
             alerts = _published_alerts(out, history)
             if alerts is None:
@@ -30,6 +31,16 @@ def publish_reviews(out: Path, ledger: Ledger, plan: str) -> str:
     except PairwatchError as error:
         return str(error)
     return ""
+
+
+def catch_up_reviews(out: Path, ledger: Ledger, plan: str, published: int) -> None:
+    """Publish the reviews that came during a run, which had read only `published` of them.
+
+    Call it once the run has left the plan's lock: any later review finds the lock free.
+    """
+    with contextlib.suppress(PairwatchError):
+        if ledger.count_reviews(plan) > published:
+            publish_reviews(out, ledger, plan)
 
 
 def _published_alerts(out: Path, history: History) -> pl.DataFrame | None:

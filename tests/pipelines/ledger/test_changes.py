@@ -83,6 +83,12 @@ def test_only_what_a_reader_would_act_on_revises_a_lasting_alert(tmp_path, value
     assert recorded.alerts.row(0, named=True).items() >= values.items()
 
 
+def test_an_end_revises_when_it_comes_or_goes_but_not_when_it_moves(tmp_path):
+    ends = (None, date(2025, 2, 26), date(2025, 2, 27), None)
+    nights = [night(day, lasting_alert("a", ended_on=end)) for day, end in enumerate(ends, 1)]
+    assert [len(run(tmp_path / "l", tonight).changes) for tonight in nights] == [1, 1, 0, 1]
+
+
 def test_a_removed_pair_is_retired_and_not_withdrawn(place):
     before = run(place, night(1, alert("a"), alert("b", pair="itch+rash")))
     for day in (2, 3):

@@ -7,7 +7,15 @@ from pipelines.errors import InputError
 from pipelines.ingest.parts import InputFile
 from pipelines.ledger import Feed, Ledger
 from tests.pipelines.ledger.databases import dump, sql
-from tests.pipelines.ledger.nights import DEFINITION, PAIRS, alert, lasting_alert, night, run, told
+from tests.pipelines.ledger.nights import (
+    DEFINITION,
+    PAIRS,
+    alert,
+    lasting_alert,
+    night,
+    run,
+    told,
+)
 
 
 def refused(place, snapshot, out=None, **options):
@@ -246,6 +254,7 @@ def test_some_other_file_of_that_name_is_not_overwritten(tmp_path, content):
     [
         (Feed(1000, 200), Feed(1000, 190), Feed(1000, 189), "[events] fell from 200 to 189"),
         (Feed(1000, 20), Feed(1000, 15), Feed(1000, 14), "[events] fell from 20 to 14"),
+        (Feed(1000, 10), Feed(1000, 7), Feed(1000, 6), "[events] fell from 10 to 6"),
         (Feed(1000, 20), Feed(990, 20), Feed(989, 20), "[subjects] fell from 1,000 to 989"),
         (Feed(60), Feed(60, daily_totals=True), Feed(59, daily_totals=True), "from 60 to 59"),
     ],
@@ -256,10 +265,33 @@ def test_a_withdrawal_may_come_with_only_a_small_fall_in_rows(
     place = tmp_path / "l"
     run(place, night(1, alert("a"), feed=before))
     assert Ledger(place).record(night(2, feed=allowed), dry_run=True).changes
-    assert not Ledger(place).record(night(2, alert("a"), feed=too_few), dry_run=True).notices
+    (warned,) = Ledger(place).record(night(2, alert("a"), feed=too_few), dry_run=True).notices
+    assert warned.code == "rows-fell" and words in warned.text
     assert words in refused(place, night(2, feed=too_few))
     accepted = run(place, night(2, feed=too_few), accept_drop=True)
     assert told(accepted.changes) == [("a", 2, "withdrawn")]
+
+
+def test_a_file_that_shrinks_a_little_each_night_withdraws_nothing(place):
+    for day, rows in enumerate((200, 192, 185), 1):
+        assert not run(place, night(day, alert("a"), alert("b"), feed=Feed(1000, rows))).notices
+    shrunk = night(4, alert("b"), feed=Feed(1000, 184))
+    assert "2025-03-01, the rows of [events] fell from 200 to 184" in refused(place, shrunk)
+    run(place, shrunk, accept_drop=True)
+    assert told(run(place, night(5, feed=Feed(1000, 184))).changes) == [("b", 2, "withdrawn")]
+
+
+def test_a_fall_from_before_an_alert_was_raised_does_not_keep_it(tmp_path):
+    run(tmp_path / "l", night(1, feed=Feed(1000, 200)))
+    run(tmp_path / "l", night(2, alert("a"), feed=Feed(1000, 150)))
+    assert told(run(tmp_path / "l", night(3, feed=Feed(1000, 150))).changes)[0][2] == "withdrawn"
+
+
+def test_a_cut_file_does_not_end_an_excess(tmp_path):
+    place, ended = tmp_path / "l", lasting_alert("a", ended_on=date(2025, 2, 28))
+    run(place, night(1, lasting_alert("a"), feed=Feed(1000, 200)))
+    assert "fell from 200 to 110" in refused(place, night(2, ended, feed=Feed(1000, 110)))
+    assert told(run(place, night(2, ended, feed=Feed(1000, 200))).changes) == [("a", 2, "revised")]
 
 
 def test_the_guards_take_a_lasting_pair_of_one_effect(tmp_path):
