@@ -17,6 +17,7 @@ from pipelines.errors import InputError
 from pipelines.ingest.dataframes import take_frame
 from pipelines.ingest.loading import Loaded, load_sources
 from pipelines.ingest.parts import Role
+from pipelines.ingest.report_subjects import takes_subjects_from_events
 from pipelines.ingest.sources import find_sources, resolve_plan
 from pipelines.monitor.designs import design_plan
 from pipelines.monitor.findings import conclude, monitor_pairs
@@ -136,7 +137,7 @@ def analyse(
     day = as_date(as_of) or date.today()
     given: dict[Role, Frame | None] = {"subjects": subjects, "events": events}
     frames = {role: frame for role, frame in given.items() if frame is not None}
-    if plan.subjects is None and plan.basis == "reports" and "events" in frames:
+    if takes_subjects_from_events(plan) and not plan.preset and "events" in frames:
         frames.setdefault("subjects", frames["events"])
     elif plan.subjects is None and "subjects" in frames:
         plan = plan.model_copy(update={"subjects": Subjects()})

@@ -28,6 +28,7 @@ from pipelines.monitor.streams import PairStreams, pair_all
 from pipelines.planfile import load_plan
 from pipelines.publish import webhook
 from pipelines.publish.folder import ALERT_LOG, publish_folder
+from pipelines.publish.review_files import catch_up_reviews
 from pipelines.report import warm_up
 from pipelines.report.outcome import Outcome
 from pipelines.warnings import Notice, by_urgency
@@ -202,4 +203,6 @@ class Conductor:
             self.announce(run, outcome)
             if not run.dry_run:
                 run.ledger.finish(run.run_id)
+        if not run.dry_run:
+            catch_up_reviews(run.out, run.ledger, run.plan.name, recorded.reviews.height)
         return outcome

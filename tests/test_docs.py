@@ -83,7 +83,7 @@ def test_every_plan_key_is_documented(section):
         for p in ("plan", "inputs", "webhook", "baselines")
     )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    assert [key for key in keys if not re.search(rf"[`\[]{key}[`\].]", text)] == []
+    assert [key for key in keys if not re.search(rf"[`\[]{key}[`\].]|\n{key} = ", text)] == []
 
 
 @pytest.mark.parametrize(

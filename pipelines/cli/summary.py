@@ -45,13 +45,19 @@ def summary(outcome: Outcome, out: Path | None) -> str:
         if (hidden := outcome.alerts.height + outcome.count("withdrawn") - len(rows)) > 0:
             lines.append(f"... and {hidden:,} more.")
         lines += ["", "An alert is a signal to review, and no proof of cause."]
+        if out and not outcome.alerts["review"].is_in(CLOSED).all():
+            lines.append("`pairwatch alerts` gives the ids, for `cases` and `review`.")
     if plan.basis == "reports":
         lines.append("The basis is reports: a rate is a share of reports, not a risk.")
-    states = dict(findings.status["state"].value_counts().rows())
-    lines.append(
-        f"Tests still monitoring: {states.get('monitoring', 0):,}."
-        + (f" Ended with no alert: {states.get('no_alert', 0):,}." if findings.designs else "")
-    )
+    if findings.designs:
+        tests = findings.status.filter(pl.col("pair").is_in(list(findings.designs)))
+        states = dict(tests["state"].value_counts().rows())
+        lines.append(
+            f"Tests still monitoring: {states.get('monitoring', 0):,}. "
+            f"Ended with no alert: {states.get('no_alert', 0):,}."
+        )
+    if findings.lasting:
+        lines.append("Under the lasting rule the watch goes on.")
     if findings.false_alert_bound is not None:
         scope = (
             "the plan, leaving out retired pairs" if outcome.alerts["retired"].any() else "the plan"

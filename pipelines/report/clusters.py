@@ -48,12 +48,14 @@ def _clusters(rows: pl.DataFrame, easel: Easel) -> Clusters:
         day=pl.col("value").cast(pl.Int64, strict=False)
     )
     dated = onsets.drop_nulls(["day", "cases"])
+    # A histogram of a few of the cases would mislead.
+    drawn = dated.height and 2 * dated["cases"].sum() >= onsets["cases"].sum()
     return Clusters(
         [
             (table["column"][0], Listed(table.to_dicts(), table["values"][0]))
             for table in shown.partition_by("column")
         ],
-        _histogram(dated, easel) if dated.height else None,
+        _histogram(dated, easel) if drawn else None,
         onsets.filter(pl.col("day").is_null())["value", "cases"].rows(),
     )
 

@@ -40,8 +40,10 @@ def cases_chart(easel: Easel, name: str, days: pl.DataFrame, alerts: Alerts, alo
     dates = days["date"].to_physical().to_numpy()
     first, span = int(dates[0]), int(dates[-1] - dates[0]) + 1
     size = next((size for size in _PERIODS if span / size <= _MOST_BARS), max(_PERIODS))
-    cases, expected = (np.bincount((dates - first) // size, days[c]) for c in ("cases", "expected"))
-    edges = np.minimum(first + size * np.arange(len(cases) + 1), first + span)
+    # The short period comes first: at the end it would make a live rise look as if it were over.
+    start = first - -span % size
+    cases, expected = (np.bincount((dates - start) // size, days[c]) for c in ("cases", "expected"))
+    edges = np.maximum(start + size * np.arange(len(cases) + 1), first)
     up = count_scale(max(cases.max(), expected.max()) * 1.08)
     sheet = easel.sheet("wide", date_scale(first, first + span), up)
     sheet.line("cases", edges, np.append(cases, cases[-1]), "Cases", steps=True)

@@ -80,6 +80,17 @@ def lasting_panels(
     return made
 
 
+def counts_since(findings: Findings, alerts: pl.DataFrame) -> dict[str, Row]:
+    """For each of these alerts that has them, the cases of its cycle's later days."""
+    counts = {}
+    for alert in alerts.filter(pl.col("rise_on").is_not_null(), retired=False).to_dicts():
+        days = findings.days(alert["pair"], alert["effect"], alert["stratum"])
+        later = days.filter(pl.col("date") > alert["crossed_on"], cycle=alert["cycle"])
+        if later["expected"].sum():
+            counts[alert["alert_id"]] = later["cases", "expected"].sum().row(0, named=True)
+    return counts
+
+
 def _along(findings: Findings, name: str) -> str:
     plan = findings.plan
     against, rates = plan.effects[name].against, plan.background

@@ -75,13 +75,16 @@ def pair_summary(findings: Findings, alerts: pl.DataFrame) -> PairSummary:
         expected=pl.when(pl.col("expected").count() > 0).then(pl.col("expected").sum()),
         alerts=(pl.col("state") == "alert").sum(),
         open=(pl.col("state") == "monitoring").sum(),
+        ended=pl.col("ended_on").count(),
         tests=pl.len(),
     )
     bounds = findings.estimates.filter(
         pl.lit(by_stratum), pl.col("pair").is_in(list(findings.lasting)), at="running", cycle=1
     )
     for more in (
-        alerts.group_by(own).agg(pl.col("closed").sum()),
+        alerts.group_by(own).agg(
+            pl.col("closed").sum(), confirmed=(pl.col("review") == "confirmed").sum()
+        ),
         bounds.select(*own, "upper", settled=True),
     ):
         effects = effects.join(more, own, "left", maintain_order="left")

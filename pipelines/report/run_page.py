@@ -11,7 +11,7 @@ from pipelines.report.alerts import (
 )
 from pipelines.report.canvas import drawing, load_fonts
 from pipelines.report.clusters import clusters_of
-from pipelines.report.lasting_panels import LastingPanel, lasting_panels
+from pipelines.report.lasting_panels import LastingPanel, counts_since, lasting_panels
 from pipelines.report.outcome import Outcome
 from pipelines.report.pair_summary import alerts_by_chance, any_resting, pair_summary, tally
 from pipelines.report.panels import Panel, most_panels, panels
@@ -75,12 +75,15 @@ def run_page(outcome: Outcome) -> str:
         closed=Listed(closed.head(MOST_CLOSED).to_dicts(), len(closed)),
         decisions=decisions(closed),
         confirmed=alerting_effects(closed.filter(review="confirmed")),
-        going_on=closed.filter(
-            pl.col("rise_on").is_not_null(), pl.col("ended_on").is_null(), retired=False
-        ).height,
+        going_on=alerting_effects(
+            closed.filter(
+                pl.col("rise_on").is_not_null(), pl.col("ended_on").is_null(), retired=False
+            )
+        ),
         in_review=(alerts["review"] != NEW).sum(),
         awaiting=set(alerts["pair", "stratum", "cycle", "effect"].rows()),
         trails=trails_of(outcome.reviews, cards),
+        since=counts_since(findings, standing.filter(pl.col("alert_id").is_in(cards))),
         clusters=clusters,
         baselines=any(effect.against != "rate" for effect in plan.watched.values()),
         watches=watches,

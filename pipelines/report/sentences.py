@@ -170,18 +170,21 @@ def ruled_out(estimate: Mapping[str, Any]) -> str:
     return f"The data so far rules out an overall {_quantity(estimate)} above {bound}."
 
 
+def began_late(alert: Mapping[str, Any]) -> bool:
+    """Whether quiet days came before its rise. Its estimate takes those in, and so runs low."""
+    return bool(alert.get("rise_on") and alert["rise_expected"] < alert["expected"] * (1 - 1e-9))
+
+
 def alert_evidence(alert: Mapping[str, Any]) -> str:
     """Any rise, then cases against expected, and the rate or ratio with its interval."""
     sentences, scope = [f"{alert_counts(alert)}."], "The estimated"
     if alert.get("rise_on"):
-        whole = alert["rise_expected"] >= alert["expected"] * (1 - 1e-9)
-        sentences = [
-            f"{rise(alert)}.",
-            *([] if whole else [f"With the days before that, {alert_counts(alert)}."]),
-        ]
-        # An alert's estimate covers its whole cycle, which a late rise barely moves.
-        scope = "Up to the alert, the estimated" if whole else "Over all those days, the estimated"
-        scope = "On the settled days, the estimated" if alert["provisional"] else scope
+        sentences = [f"{rise(alert)}, up to the alert on {day(alert['crossed_on'])}."]
+        scope = "On its settled days, the estimated" if alert["provisional"] else scope
+    if began_late(alert):
+        sentences.append(f"With the quiet days before, {alert_counts(alert)}.")
+        scope = "Averaged over the settled days," if alert["provisional"] else "Averaged over both,"
+        scope += " the estimated"
     value, interval = estimate_and_interval(alert)
     if value != NO_VALUE:
         around = "" if interval == NO_VALUE else f" ({percent(alert['level'])} interval {interval})"

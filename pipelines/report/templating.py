@@ -72,6 +72,7 @@ def _environment() -> Environment:
         alert_counts=sentences.alert_counts,
         alert_title=sentences.alert_title,
         at_most=sentences.at_most,
+        began_late=sentences.began_late,
         chance=sentences.chance,
         compared_with=sentences.compared_with,
         counted=sentences.counted,

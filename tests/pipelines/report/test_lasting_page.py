@@ -20,7 +20,10 @@ LASTING = {"rule": "lasting"}
 def test_the_bad_lot_leads_with_its_rise_and_the_quiet_effect_says_what_is_ruled_out(tmp_path):
     page = Page(campaign_page(tmp_path))
     # Counted from the campaign's files in test_case_listing.py.
-    assert "Since about 29 April 2025, 24 cases against 7.2 expected." in page.text("alerts")
+    assert "Since about 29 April 2025, 24 cases against 7.2 expected, up to" in page.text("alerts")
+    # 11,600 subjects were dosed from then until it subsided.
+    assert "After the alert, 61 cases against 46.4 expected." in page.text("alerts")
+    assert "The plan accepts" not in page.text("alerts")
     assert "lot Cases Subjects Rate L-0415 16 614 2.61%" in page.text("alerts")
     assert pl.read_csv(tmp_path / "out/alerts.csv")["alert_id"].item() in page.text("alerts")
     upper = pl.read_csv(tmp_path / "out/estimates.csv").filter(effect="fainting")["upper"].item()
@@ -44,7 +47,9 @@ def test_an_alert_leaves_the_head_of_the_page_when_its_review_is_closed(tmp_path
     html = campaign_page(tmp_path, as_of="2025-05-25")
     page = Page(html)
     assert "No alert to review Closed: 1 refuted." in page.text("answer-alerts")
-    assert "the excess has not yet subsided" in page.text("answer-alerts")
+    assert "hives has not subsided, so a further rise raises no new alert" in page.text(
+        "answer-alerts"
+    )
     assert "by safety desk: A coding error." in page.text("closed")
     assert 'class="state alert"' not in html
 
