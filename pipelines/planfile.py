@@ -21,6 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TABLES: dict[str | int, str] = {
+    "where": ' such as { sex = "F", age = { min = 65 } }',
+    "terms_from": ' such as { path = "terms.csv", column = "term" }',
+}
 
 
 def load_plan(path: str | PathLike[str]) -> Plan:
@@ -83,8 +87,14 @@ def _describe(fault: ErrorDetails) -> str:
     if fault["type"] == "missing":
         return f"{place}: this key is missing; add it"
     message = fault["msg"].removeprefix("Value error, ")
-    if fault["type"] != "value_error" and isinstance(fault["input"], str | int | float):
-        message += f", not {fault['input']!r}"
+    given = fault["input"]
+    if fault["type"] in ("dict_type", "model_type"):
+        message = f"give a table of keys{_TABLES.get(fault['loc'][-1], '')}"
+    # A URL under the wrong key may hold a password.
+    if fault["type"] != "value_error" and isinstance(given, str | int | float):
+        message += "" if "://" in str(given) else f", not {given!r}"
+    if fault["type"] == "string_type" and type(given) is int:
+        message += "; put a code or a name in quotes"
     if place.endswith("acceptable"):
         message += " (a rate is a share: write 5% as 0.05)"
     return f"{place}: {message}" if place else message

@@ -27,7 +27,14 @@ class Condition(Section):
         try:
             return datetime.date.fromisoformat(str(value))
         except ValueError:
-            raise ValueError("give a number, or a date like 2025-03-31") from None
+            raise ValueError("give a number without quotes, or a date like 2025-03-31") from None
+
+    @field_validator("excluded", mode="before")
+    @classmethod
+    def _only_values(cls, values: object) -> object:
+        if isinstance(values, dict):
+            raise ValueError("list the whole values to leave out; `not` takes no other condition")
+        return values
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -16,6 +16,7 @@ from schemas.warning_codes import WARNING_CODES
 
 REPORT_PRESETS = ("vaers", "faers", "openfda")
 """The presets of spontaneous reports, which have no denominator."""
+MOST_REJECTED = 0.05
 _NOT_LASTING = {
     "cycles": "watches every subject and starts a new cycle by itself",
     "limits": "has no horizon, and alerts by the weight of the evidence",
@@ -111,7 +112,7 @@ class Plan(Section):
     folder: Name | None = None
     lag_days: StrictInt = Field(default=0, ge=0, le=CENTURY)
     stale_days: StrictInt = Field(default=14, ge=0)
-    max_rejected: float = Field(default=0.05, ge=0, le=1)
+    max_rejected: float = Field(default=MOST_REJECTED, ge=0, le=1)
     date_order: Literal["dmy", "mdy"] | None = None
     alpha_scope: Literal["pair", "plan"] = "pair"
     accepted_warnings: Names = ()

@@ -58,9 +58,8 @@ class Section(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
             if key not in known:
-                nearest = near(str(key), known, most=1, cutoff=0)[0]
-                raise ValueError(
-                    f"unknown key '{key}'; the nearest known key is '{nearest}' "
-                    f"(known here: {', '.join(known)})"
-                )
+                # An unlike key would mislead: `not` is the nearest to `gte`.
+                nearest = near(str(key), known, most=1, cutoff=0.35)
+                hint = f"; the nearest known key is '{nearest[0]}'" if nearest else ""
+                raise ValueError(f"unknown key '{key}'{hint} (known here: {', '.join(known)})")
         return data

@@ -13,9 +13,10 @@ from pipelines.errors import InputError
 from pipelines.ingest.cells.date_patterns import read_date
 from pipelines.ingest.cells.dates import parse_dates
 from pipelines.ingest.cells.terms import split_terms
-from pipelines.ingest.cells.text import NOTHING, as_text, match_key
+from pipelines.ingest.cells.text import NOTHING, as_text, match_key, parse_ids
 from pipelines.ingest.cells.yes_no import NO, UNKNOWN, YES
 from pipelines.ingest.formats.raw_table import RawTable, Request
+from schemas.plan import MOST_REJECTED
 from schemas.text import fold, tidy
 
 # In each, the likelier names come first.
@@ -176,8 +177,17 @@ class Guess:
     def reported(self) -> str | None:
         return next(iter(_named(_unnamed(self.dates, _ONSETS[0]), _RECEIPTS)), None)
 
-    @property
+    @cached_property
     def dose_date(self) -> str | None:
+        """Not one that is so often partial that the run would be refused."""
+        if not (name := self.likely_dose_date):
+            return None
+        spans = self.spans(name)
+        partial = (spans["first"] != spans["last"]).sum()
+        return None if partial > MOST_REJECTED * spans.height else name
+
+    @property
+    def likely_dose_date(self) -> str | None:
         dates = _unnamed(self.dates, _OTHER_DATES)
         # In a table with no events, what starts is the treatment.
         starts = [] if self.terms else _named(_unnamed(dates, "onset|event|reaction"), "start")
@@ -238,12 +248,22 @@ class Guess:
     def separator(self) -> str | None:
         return list_mark([text for name in self.terms for text in self.values[name]])
 
-    def needs_date_order(self, columns: Iterable[str | None]) -> bool:
+    def date_fault(self, columns: Iterable[str | None]) -> InputError | None:
+        """Why these date columns cannot be read as they are."""
         try:
             parse_dates(self.table, filter(None, columns), None)
-        except InputError:
-            return True
-        return False
+        except InputError as error:
+            return error
+        return None
+
+    def spans(self, column: str) -> pl.DataFrame:
+        """The `first` and `last` day that each cell could be; its text, if that is unclear."""
+        if self.date_fault([column]):
+            first = last = self.table[column]
+        else:
+            dates = parse_dates(self.table, [column], None).columns[column]
+            first, last = dates.first().values, dates.last().values
+        return pl.DataFrame({"first": first, "last": last})
 
     def only_yeses(self, column: str) -> bool:
         return NO.isdisjoint(map(match_key, self.values[column]))
@@ -274,6 +294,25 @@ def with_terms_found(guesses: list[Guess]) -> list[Guess]:
     best = ranked[0][0]
     found = replace(guesses[best], found_terms=tuple(name for at, name in ranked if at == best))
     return [found if at == best else guess for at, guess in enumerate(guesses)]
+
+
+def linking_ids(subjects: Guess, events: Guess) -> tuple[str, str] | None:
+    """Where no name tells: a column that numbers the subjects, and the one that refers to it."""
+
+    def ids(guess: Guess) -> dict[str, pl.Series]:
+        names = (name for name in guess.values if name not in (*guess.dates, *guess.terms))
+        return {name: parse_ids(guess.table[name]).values.drop_nulls().unique() for name in names}
+
+    theirs, size = ids(events), len(subjects.table.rows)
+    found = {
+        (ours, name): len(cells)
+        for ours, known in ids(subjects).items()
+        if len(known) == size
+        for name, cells in theirs.items()
+        if len(cells) > 1 and cells.is_in(known.implode()).all()
+    }
+    # A row number or a grade may fit as well, and a wrong id would give events to strangers.
+    return next(iter(found)) if len(found) == 1 else None
 
 
 def is_figure(text: str) -> bool:

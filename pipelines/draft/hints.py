@@ -7,8 +7,8 @@ import polars as pl
 
 from pipelines.draft.column_guesses import Guess, commonest
 from pipelines.draft.separators import list_mark
-from pipelines.draft.toml_lines import key_line, quoted, where_line
-from pipelines.ingest.cells.dates import parse_dates
+from pipelines.draft.toml_lines import column_line, key_line, quoted, where_line
+from pipelines.ingest.cells.dates import SwappedDates
 from pipelines.ingest.cells.text import parse_ids
 from schemas.text import fold
 
@@ -52,11 +52,21 @@ def day_number_hint(guess: Guess) -> Iterator[str]:
 
 
 def doses_hint(guess: Guess, id_column: str, date_column: str) -> Iterator[str]:
-    table = guess.table
-    if guess.needs_date_order([date_column]):
-        days = table[date_column]
-    else:
-        days = parse_dates(table, [date_column], None).columns[date_column].exact().values
-    doses = pl.DataFrame({"id": parse_ids(table[id_column]).values, "day": days})
+    day = pl.when(pl.col("first") == pl.col("last")).then("first")
+    doses = guess.spans(date_column).select(day, id=parse_ids(guess.table[id_column]).values)
     if doses.drop_nulls().unique()["id"].is_duplicated().any():
         yield '# doses = "each"  # some ids have several dates, and only the first is watched'
+
+
+def dose_date_line(guess: Guess, meaning: str) -> str:
+    if guess.dose_date or not (vague := guess.likely_dose_date):
+        return column_line("date", guess.dose_date, meaning, guess.dates)
+    return f"# {key_line('date', vague)}  # too often partial, and such rows are rejected"
+
+
+def date_order_hint(guess: Guess, *columns: str | None) -> Iterator[str]:
+    fault = guess.date_fault(columns)
+    if isinstance(fault, SwappedDates):
+        yield "# A spreadsheet seems to have swapped day and month here. Use the original export."
+    elif fault:
+        yield '# date_order = "dmy"  # or "mdy". Needed: the dates do not show which it is'

@@ -5,9 +5,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipelines.draft.column_guesses import Guess, with_terms_found
+from pipelines.draft.column_guesses import Guess, linking_ids, with_terms_found
 from pipelines.draft.effects import column_effects, term_effects
-from pipelines.draft.hints import SHUFFLED, day_number_hint, doses_hint, flag_lines, where_hints
+from pipelines.draft.hints import (
+    SHUFFLED,
+    date_order_hint,
+    day_number_hint,
+    dose_date_line,
+    doses_hint,
+    flag_lines,
+    where_hints,
+)
 from pipelines.draft.presets import find_preset, preset_lines
 from pipelines.draft.tables import guess_tables
 from pipelines.draft.toml_lines import column_line, comment_lines, key_line, quoted, rivals, slug
@@ -63,6 +71,7 @@ def _tables(guesses: list[Guess]) -> list[str]:
     lines = comment_lines("Not used:", unused) if unused else []
     if subjects and not events.terms:
         return [*lines, *_subjects(subjects, subjects.ids), *column_effects(subjects)]
+    linked = None
     if subjects is None:
         lines += [
             "# An event list has no denominator, so a rate is a share of reports. If a file (even",
@@ -75,18 +84,20 @@ def _tables(guesses: list[Guess]) -> list[str]:
         ids = [name for name in subjects.ids if name in shared]
         if not (ids or subjects.ids or subjects.count):
             ids = [name for name in shared if name not in subjects.dates]
+        if not (ids or subjects.ids or subjects.count) and (link := linking_ids(subjects, events)):
+            ids, linked = [link[0]], link[1]
         lines += _subjects(subjects, ids or subjects.ids)
     dosed = events.dose_date if subjects is None or subjects.count else None
     lines += ["", "[events]  # a row for each event", *_files(events)]
     whose = events.person or next(iter(ids or events.ids), None)
     if subjects and ids and fold(ids[0]) != "id":
         whose = ids[0]
-    lines += [column_line("id", whose, "whose event it is", events.ids)]
+    lines += [column_line("id", linked or whose, "whose event it is", events.ids)]
     also = rivals(events.term_columns, events.terms)
     lines += [f"{key_line('term', events.terms)}  # what happened{also}"]
     lines += [key_line("separator", events.separator)] if events.separator else []
     if dosed or (subjects and subjects.count):
-        lines += [column_line("date", dosed, "the day of the dose", events.dates)]
+        lines += [dose_date_line(events, "the day of the dose")]
     numbered = list(day_number_hint(events))
     if events.onset or not numbered:
         began = "the day it began, for `window_days`"
@@ -94,7 +105,7 @@ def _tables(guesses: list[Guess]) -> list[str]:
     lines += numbered
     known = "the day it became known, for --as-of"
     lines += [column_line("reported", events.reported, known, events.dates), *_version(events)]
-    lines += _date_order(events, dosed, events.onset, events.reported)
+    lines += date_order_hint(events, dosed, events.onset, events.reported)
     lines += [*flag_lines(events), *(() if subjects else where_hints(events))]
     dated = subjects.dose_date if subjects else dosed or events.reported
     lines += ["", "[subjects]  # the reports", SHUFFLED] if whose and dated and not subjects else []
@@ -108,12 +119,16 @@ def _subjects(guess: Guess, ids: list[str]) -> list[str]:
     if not guess.count:
         meaning = "without it, each row is a subject"
         lines += [column_line("id", next(iter(ids), None), meaning, guess.ids), *_version(guess)]
-    meaning = "the day of the dose, which orders the subjects"
-    lines += [column_line("date", guess.dose_date, meaning, guess.dates)]
+    lines += [dose_date_line(guess, "the day of the dose, which orders the subjects")]
     if ids and guess.dose_date and not guess.count:
         lines += [SHUFFLED, *doses_hint(guess, ids[0], guess.dose_date)]
     lines += [f"# {key_line('strata', guess.strata[:1] or '', True)}  # watch each value apart"]
-    return [*lines, *_date_order(guess, guess.dose_date), *flag_lines(guess), *where_hints(guess)]
+    return [
+        *lines,
+        *date_order_hint(guess, guess.dose_date),
+        *flag_lines(guess),
+        *where_hints(guess),
+    ]
 
 
 def _version(guess: Guess) -> list[str]:
@@ -142,9 +157,3 @@ def _pattern(paths: list[str]) -> list[str]:
     """A glob for files that differ only in their numbers, so that tomorrow's is read too."""
     patterns = {re.sub(r"[0-9][0-9_-]*(?=[^/]*$)", "*", glob.escape(path)) for path in paths}
     return list(patterns) if len(paths) > 1 and len(patterns) == 1 else paths
-
-
-def _date_order(guess: Guess, *columns: str | None) -> list[str]:
-    if not guess.needs_date_order(columns):
-        return []
-    return ['# date_order = "dmy"  # or "mdy". Needed: the dates do not show which it is']

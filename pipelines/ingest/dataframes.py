@@ -39,7 +39,7 @@ def _column(values: "pd.Series[Any]") -> pl.Series:
     """What polars has no type for, or what mixes types as a spreadsheet does, is read as text."""
     if isinstance(values.dtype, pd.DatetimeTZDtype):
         values = values.dt.tz_localize(None)
-    if values.dtype.kind in "biufM" and not isinstance(values.dtype, pd.SparseDtype):
+    if values.dtype.kind in "biufmM" and not isinstance(values.dtype, pd.SparseDtype):
         return pl.from_pandas(values)
     if isinstance(values.dtype, pd.StringDtype):
         return pl.from_pandas(values)

@@ -48,6 +48,9 @@ def build_part(
     """A preset may leave out rows beyond `where` with `eligible`, and add `extra` columns."""
     settings = settings.for_header(table.header)
     _check_lengths(table)
+    # A frame's difference of two dates, for `onset_day` or a range.
+    in_days = pl.col(pl.Duration).dt.total_seconds() / 86_400
+    table = replace(table, cells=table.cells.with_columns(in_days))
     if eligible is None and not extra:
         table = _without_furniture(table)
     dated = (settings.date, settings.reported, settings.onset, settings.until)

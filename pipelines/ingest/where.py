@@ -1,7 +1,6 @@
 """Which rows of a table a `where` keeps. Every `where` of a plan is judged here."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import reduce
@@ -13,9 +12,7 @@ from pipelines.ingest.cells.dates import Calendar, Dates, parse_dates
 from pipelines.ingest.cells.numbers import number_spans
 from pipelines.ingest.cells.text import (
     Distinct,
-    bare,
     distinct,
-    likenesses,
     match_key,
     match_keys,
     narrow,
@@ -23,6 +20,7 @@ from pipelines.ingest.cells.text import (
 from pipelines.ingest.cells.words import whole_words
 from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable
 from pipelines.ingest.parts import ConditionCount
+from pipelines.ingest.where_misses import near_misses
 from pipelines.warnings import Notice
 from schemas.conditions import Condition, Wanted
 from schemas.text import fold, tidy
@@ -32,8 +30,6 @@ Clauses = tuple[tuple[str, Wanted], ...]
 
 _OTHER_VALUES = 200
 _FAR_OFF = 2040
-_LIST_ITEMS = re.compile(r"[;|\n]|(?<![0-9]),|,(?![0-9])")
-_DENIAL = re.compile(r"\b(?:no|not|non|never|without|un|nicht|kein|keine|sans|sin)\b")
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,7 @@ class _Verdict:
     """Null where a range cannot judge the cell."""
     values: tuple[str, ...] = ()
     cells: Distinct | None = None
+    """If they were compared with a list of values."""
 
 
 def date_columns(where: Clauses) -> list[str]:
@@ -116,14 +113,14 @@ def match_where(
                 verdict.values,
             )
         )
-        if verdict.cells and isinstance(wanted, tuple):
-            lost = verdict.cells.codes.filter(decides & ~verdict.holds).unique().implode()
-            items = _items(verdict.cells).filter(pl.col("cell").is_in(lost))
-            texts = _resembling(items["item"], wanted)
+        if verdict.cells:
+            unmatched = ~verdict.holds if isinstance(wanted, tuple) else verdict.holds
+            missed = verdict.cells.codes.filter(decides & unmatched).unique().implode()
+            items = _items(verdict.cells).filter(pl.col("cell").is_in(missed))["item"]
             # One file may serve both line lists, and is then warned of once.
             own = "" if section in ("[subjects]", "[events]") else f" in {section}"
             place = f"{table.file}: `where`{own}"
-            notices += _left_out(place, column, wanted, texts, nested_names)
+            notices += near_misses(place, column, wanted, items, nested_names)
     if len(where) > 1:
         counts.append(ConditionCount(section, "", "all together", len(kept), int(kept.sum())))
     return Match(kept, tuple(counts), tuple(notices))
@@ -146,7 +143,7 @@ def _judge(table: RawTable, column: str, wanted: Wanted, days: Calendar) -> _Ver
             listed, seen = _one_of(cells, wanted.excluded)
             tests.append(~listed)
             values += seen
-    return _Verdict(reduce(and_, tests), tuple(values))
+    return _Verdict(reduce(and_, tests), tuple(values), cells if wanted.excluded else None)
 
 
 def _found(phrases: Iterable[str], texts: Iterable[str]) -> list[bool]:
@@ -229,53 +226,3 @@ def _as_written(wanted: Wanted) -> str:
     lists = {"contains": wanted.contains, "not": wanted.excluded}
     keys = [f"{key} {str(b).removesuffix('.0')}" for key, b in bounds.items() if b is not None]
     return ", ".join([*keys, *(f"{key} {some(values)}" for key, values in lists.items() if values)])
-
-
-def _left_out(
-    place: str, column: str, values: Sequence[str], texts: Sequence[str], nested_names: bool
-) -> Iterator[Notice]:
-    """Where most rows match, the few that say the same in another way would go unnoticed."""
-    alike = {form: value for value in values for form in _forms(value)}
-    missed = (alike.get(form) for text in texts for form in _forms(text))
-    if value := next(filter(None, missed), None):
-        yield Notice(
-            "where-near-miss",
-            "unwatched",
-            f"{place} leaves out rows whose {column} differs from '{value}' only in "
-            "punctuation, spaces or zeros. If they belong, list their spelling too.",
-        )
-    elif value := _part_of_a_cell(values, texts, nested_names):
-        yield Notice(
-            "where-inside-cell",
-            "unwatched",
-            f"{place} leaves out rows where '{value}' is only part of the {column} cell, as in a "
-            f'list or a combination. If they belong, write {column} = {{ contains = "{value}" }}.',
-        )
-
-
-def _resembling(texts: pl.Series, values: Sequence[str]) -> list[str]:
-    """A quick sieve, for a column of a million texts: those that might hold one of the values."""
-    cores = [re.sub("[^a-z1-9]", "", match_key(value)) for value in values if bare(value)]
-    if not cores:
-        return []
-    core = texts.str.to_lowercase().str.replace_all("[^a-z1-9]", "")
-    return texts.filter(core.str.contains_any(cores) | texts.str.contains("[^ -~]|[<&]")).to_list()
-
-
-def _forms(text: str) -> list[str]:
-    return sorted({bare(text), *likenesses(text)} - {""})
-
-
-def _part_of_a_cell(values: Sequence[str], texts: Iterable[str], nested_names: bool) -> str | None:
-    """A code such as 1 or Y must be a whole item of a list; "Not serious" is no "Serious"."""
-    keys = {match_key(value): value for value in values if bare(value)}
-    names = [] if nested_names else [v for v in values if sum(map(str.isalpha, v)) > 1]
-    pattern = whole_words(names)
-    for text in texts:
-        for item in _LIST_ITEMS.split(text):
-            if value := keys.get(match_key(item)):
-                return value
-            item = fold(narrow(item))
-            if (found := pattern.search(item)) and not _DENIAL.search(item[: found.start()]):
-                return next(name for name in names if any(_found([name], [item])))
-    return None

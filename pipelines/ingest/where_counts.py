@@ -53,13 +53,19 @@ def where_notices(plan: Plan, parts: Iterable[Part]) -> Iterator[Notice]:
         if not count.kept:
             explained.add(count.section)
         if count.unjudged:
+            remedy = (
+                "A range needs numbers for a column of numbers, and dates such as 2025-03-31 for "
+                "one of dates."
+                if count.unjudged == count.rows
+                else "Complete those cells, or leave them out by name, with `not` beside the range "
+                '("" is a blank).'
+            )
             yield Notice(
                 "where-cannot-judge",
                 "unwatched",
                 f"`where` in {count.section} asks for {count.column} {count.condition}, but "
                 f"{count.unjudged:,} of {count.rows:,} rows have a cell that is blank, unreadable "
-                "or too vague to tell, and are taken not to meet it. Complete those cells, or "
-                'leave them out by name, with `not` beside the range ("" is a blank).',
+                f"or too vague to tell, and are taken not to meet it. {remedy}",
             )
     for terms in read_lists(plan):
         yield from terms.notices
@@ -90,5 +96,17 @@ def _unseen(count: ConditionCount, wanted: Wanted, private: bool) -> Iterator[No
                 "where-value-never-seen",
                 "unwatched",
                 f"No row has {shown}, which `where` in {count.section} names."
-                + (f" Near spellings in the data: {', '.join(map(repr, like))}." if like else ""),
+                + (f" Near spellings in the data: {', '.join(map(repr, like))}." if like else "")
+                + ("" if like or private else _other_form(value, wanted)),
             )
+
+
+def _other_form(value: str, wanted: Wanted) -> str:
+    """For what other tools would take as a comparison or a pattern."""
+    if not isinstance(wanted, tuple):
+        return " `contains` matches whole words."
+    if re.match(r"[<>≤≥]|[0-9]+ ?(\+|- ?[0-9]{1,3})$", value):
+        return " For a range, give `min` or `max`, as in { min = 65 }."
+    if re.search(r"^[*%]|\*$|[^0-9 ]%$", value):
+        return ' For part of a cell, write { contains = "WORDS" }.'
+    return " To leave a value out, use `not`." if value.startswith("!") else ""

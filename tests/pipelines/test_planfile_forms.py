@@ -4,6 +4,7 @@ import pytest
 
 from pipelines.errors import InputError
 from pipelines.planfile import load_plan
+from tests.pipelines.ingest.reading import plan_of
 
 PLAN = """name = "été"
 [subjects]
@@ -49,3 +50,28 @@ def test_a_plan_reads_alike_however_it_was_saved(tmp_path, content):
 def test_what_cannot_be_read_safely_names_its_remedy(tmp_path, content, remedy):
     with pytest.raises(InputError, match=remedy):
         loaded(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("keys", "says", "never"),
+    [
+        ({"where": {"age": {"gte": 65}}}, "known here: min, max", "nearest"),
+        ({"where": {"age": {"mni": 65}}}, "nearest known key is 'min'", "Tuple"),
+        ({"where": {"age": {"min": "65"}}}, "without quotes", "Input"),
+        ({"where": {"c": {"not": {"contains": "a"}}}}, "takes no other condition", "Input"),
+        ({"where": "age > 65"}, "age = { min = 65 }", "dictionary"),
+        ({"terms": [10037660]}, "in quotes", "Tuple"),
+        ({"terms_from": "postgresql://u:s3cret@localhost/d"}, "column =", "s3cret"),
+    ],
+)
+def test_a_key_in_the_wrong_form_is_one_fault_that_shows_the_right_one(keys, says, never):
+    with pytest.raises(InputError, match=says) as refusal:
+        plan_of(None, keys, {"terms": "Rash"})
+    assert never not in str(refusal.value)
+    assert len(str(refusal.value).splitlines()) == 2
+
+
+def test_a_bad_key_in_the_only_pair_is_one_fault():
+    with pytest.raises(InputError, match="unknown key 'rul'") as refusal:
+        plan_of(pairs=[{"x": "x", "y": "y", "rul": "exact"}])
+    assert len(str(refusal.value).splitlines()) == 2

@@ -19,6 +19,10 @@ _PARTIAL = "date is partial"
 _TELLING_DAYS = 8
 
 
+class SwappedDates(InputError):
+    """A column that no `date_order` can put right."""
+
+
 @dataclass(frozen=True)
 class Dates:
     """A date column: for each distinct cell its span or its fault, unless it came as dates."""
@@ -184,6 +188,7 @@ class _Judge:
                 "has swapped day and month.",
                 "`date_order` cannot undo that. Use the original export or, if the dates are "
                 "right, write the whole column in one way.",
+                SwappedDates,
             )
 
     def _only(self, order: str, other: str) -> list[_Open]:
@@ -205,8 +210,10 @@ class _Judge:
         row = self._table.rows[self._cells[cell.column].first(cell.text)]
         return f"row {row}, column '{cell.column}'"
 
-    def _error(self, cell: _Open, cause: str, remedy: str) -> InputError:
-        return InputError(
+    def _error(
+        self, cell: _Open, cause: str, remedy: str, kind: type[InputError] = InputError
+    ) -> InputError:
+        return kind(
             f"{self._table.file}, {self._place(cell)}: {cause} {remedy}",
             detail=f"The cell is: {cell.text}",
         )

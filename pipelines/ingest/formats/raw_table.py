@@ -150,11 +150,12 @@ def pick(file: str, header: Sequence[str], request: Request) -> dict[str, int]:
             for like in near(column, names, most=1)
         ]
         listed = ", ".join(names[:60]) + (", ..." if len(names) > 60 else "")
-        raise (MissingColumn if header_score(header, request) else ForeignFile)(
+        headed = header_score(header, request)
+        raise (MissingColumn if headed else ForeignFile)(
             f"{file} has no column {' or '.join(repr(c) for c in dict.fromkeys(missing))}. "
             + (
                 "Correct the name in the plan."
-                if request.names
+                if headed or hints or request.names
                 else "Correct the name in the plan; if a file has no header row, give `columns`."
             ),
             detail=" ".join([*hints, f"Its columns are: {listed}"]),

@@ -111,6 +111,11 @@ def read(
         batches.append(read_batch(Batch(reports, drugs, reactions), layout, products, events))
         days = parse_dates(reports, [RECEIVED], None).columns[RECEIVED].last().values
         quarters.append(Counter(pl.select(quarter_of(pl.lit(days))).to_series().drop_nulls()))
+    if _ROLE in unseen:
+        raise InputError(
+            f"No drug in these files has {_ROLE}, by which the preset tells the suspect ones. Use "
+            "whole downloads, or remove `preset` and name the fields in [events]."
+        )
     if unseen:
         # A report has only the fields that were filled in, so one file may well lack some.
         pick(table.file, table.header, Request(tuple(sorted(unseen))))

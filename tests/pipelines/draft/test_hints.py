@@ -56,3 +56,38 @@ def test_a_file_with_no_header(draft):
     assert with_rates(text)["events"]["columns"] == ["column1", "column2", "column3"]
     assert cases(text.replace('# id = ""', 'id = "column1"')) == {"rash": 2, "pain": 1}
     assert "columns =" not in draft(events="id,2024,term\n1,5,Rash\n")
+
+
+@pytest.mark.parametrize(("lot", "linked"), [("40", True), ("7", False)])
+def test_ids_with_no_name_are_linked_only_if_one_way_fits(draft, lot, linked):
+    people = "7$2024-05-13\n8$2024-05-13\n9$2024-05-14\n"
+    events = f"{lot}$8$Rash\n9$7$Pain\n9$7$Rash\n"
+    text = draft(people=people, reactions=events)
+    assert ("id" in with_rates(text)["events"]) == linked
+    assert not linked or cases(text) == {"rash": 2, "pain": 1}
+
+
+def test_a_dose_date_that_is_often_partial_is_only_pointed_out(draft):
+    text = draft(doses=DOSES.replace("2024-05-14", "2024-05"), events=EVENTS)
+    assert '\n# date = "dosed on"  # too often partial' in text
+    assert cases(text) == {"rash": 2, "pain": 1}
+
+
+def test_a_blank_dose_date_may_be_someone_never_dosed_and_keeps_the_key(draft):
+    text = draft(doses=DOSES.replace("2024-05-14", ""), events=EVENTS)
+    assert with_rates(text)["subjects"]["date"] == "dosed on"
+
+
+def test_one_effect_is_enough_for_the_lasting_rule(draft):
+    assert cases(draft(doses=DOSES, events="id,term\n1,Rash\n")) == {"rash": 1}
+
+
+def test_ticks_and_blanks_are_yeses_and_noes(draft):
+    text = draft(doses="id,day,fever\n1,2024-05-13,x\n2,2024-05-13,\n")
+    assert cases(text) == {"fever": 1}
+
+
+def test_swapped_dates_get_no_date_order(draft):
+    doses = "id,dosed on\n1,15/03/2021\n2,2021-05-03\n3,2021-06-03\n4,16/03/2021\n"
+    text = draft(doses=doses, events=EVENTS)
+    assert "swapped day and month" in text and "date_order" not in text

@@ -1,3 +1,4 @@
+import hashlib
 import pickle
 import sqlite3
 from contextlib import closing
@@ -8,6 +9,7 @@ import pairwatch
 from pipelines.errors import InputError
 from pipelines.ingest import term_lists
 from pipelines.ingest.sources import resolve_plan
+from tests.pipelines.ingest.presets.cohorts import assembled
 from tests.pipelines.ingest.reading import plan_of
 
 LIST = """query,pt,scope
@@ -58,6 +60,16 @@ def test_a_list_may_come_from_a_database(tmp_path):
     url = f"sqlite:///{tmp_path / 'terms.db'}"
     plan = listed(tmp_path, {"path": [], "database": url, "query": "select pt from t"})
     assert resolve_plan(plan).effects["x"].terms == ("Rash",)
+    assert [file.file for file in assembled(plan)[1].inputs] == [
+        "query of `terms_from` of [effects.x]"
+    ]
+
+
+def test_a_list_is_among_the_inputs_and_its_rare_terms_are_only_counted(tmp_path):
+    _, quality = assembled(listed(tmp_path, {}))
+    digest = hashlib.sha256((tmp_path / "list.csv").read_bytes()).hexdigest()
+    assert [(file.file, file.sha256) for file in quality.inputs] == [("list.csv", digest)]
+    assert (quality.effects["x"].unseen_terms, quality.notices) == (2, ())
 
 
 @pytest.mark.parametrize(

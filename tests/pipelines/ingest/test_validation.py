@@ -7,7 +7,7 @@ import pytest
 from pipelines.ingest.dataframes import take_frame
 from pipelines.ingest.sources import find_sources, read_frame, read_source, resolve_plan
 from pipelines.planfile import parse_plan
-from tests.pipelines.ingest.reading import RATES, frame_events, reasons, rows
+from tests.pipelines.ingest.reading import RATES, frame_events, plan_of, reasons, rows
 
 BASELINE = {"terms": "Fever", "window_days": [0, 7], "unacceptable_ratio": 2}
 EVENTS = {"id": "id", "term": "term", "onset_day": "day"}
@@ -126,3 +126,13 @@ def test_the_events_of_totals_have_the_traits_that_their_table_has():
 def test_a_row_that_says_an_event_did_not_occur_is_none(where, kept):
     cells = {"CEOCCUR": ["N", "Y", None, None], "CESTAT": [None, None, None, "NOT DONE"]}
     assert frame_events(cells, where=where).rows["kept"].to_list() == kept
+
+
+def test_the_difference_of_two_dates_in_a_frame_is_a_number_of_days():
+    days = pd.to_timedelta([0, 9, None, 1.5], unit="D")
+    frame = pd.DataFrame({"id": "1", "term": "Fever", "day": days})
+    early = {"terms": "Fever", "where": {"day": {"max": 7}}}
+    plan = plan_of(None, early, subjects={"id": "id"}, events=EVENTS)
+    part = take_frame(resolve_plan(plan, ["subjects", "events"]), "events", frame)
+    assert rows(part, "onset_day", "meets:x") == [(0, True), (9, False), (None, False)]
+    assert reasons(part) == [(4, "day is not a whole number")]

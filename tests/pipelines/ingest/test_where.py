@@ -147,6 +147,22 @@ def test_another_value_is_no_part_of_a_cell(value, cell):
     assert codes(frame_subjects({"c": [value, cell]}, where={"c": value})) == []
 
 
+@pytest.mark.parametrize(
+    ("cell", "said"),
+    [
+        ("Betavax, Alfavax 2", ["where-inside-cell"]),
+        ("Alfavax-2", ["where-near-miss"]),
+        ("Alfavax 2 Junior", []),
+    ],
+)
+def test_a_cell_that_slips_past_not_is_warned_of(cell, said):
+    part = frame_subjects({"c": ["Alfavax 2", cell]}, where={"c": {"not": "Alfavax 2"}})
+    assert (part.rows["kept"].to_list(), codes(part)) == ([False, True], said)
+    assert all("keeps rows" in notice.text and "`not`" in notice.text for notice in part.notices)
+    listed = {"c": {"not": ["Alfavax 2", cell]}}
+    assert codes(frame_subjects({"c": ["Alfavax 2", cell]}, where=listed)) == []
+
+
 def test_a_row_that_is_left_out_anyway_gives_no_warning():
     cells = {"c": ["a1", "a1, b", "a1"], "age": ["70", "", ""], "site": ["x", "y", "y"]}
     part = frame_subjects(cells, where={"c": "a1", "age": {"min": 65}, "site": "x"})
@@ -181,12 +197,20 @@ def test_conditions_are_counted_over_all_the_files(tmp_path):
         ({"arm": "Activ"}, "where-value-never-seen", "'Active'"),
         ({"arm": {"contains": ["active", "sham"]}}, "where-value-never-seen", "'sham'"),
         ({"arm": {"not": ["Unkown", "Sham"]}}, "where-value-never-seen", "'Unknown'"),
+        ({"age": ">=65"}, "where-value-never-seen", "`min` or `max`"),
+        ({"arm": "Ac*"}, "where-value-never-seen", "contains"),
+        ({"arm": {"contains": "act"}}, "where-value-never-seen", "whole words"),
     ],
 )
 def test_a_condition_that_misses_is_one_gap(tmp_path, where, code, says):
     _, (notice,) = checked(tmp_path, ["age,arm,fever\n70,Active,1\n20,Unknown,0\n"], where=where)
     assert (notice.code, notice.kind) == (code, "unwatched")
     assert says in notice.text
+
+
+def test_a_range_of_the_wrong_kind_is_not_blamed_on_the_cells(tmp_path):
+    _, notices = checked(tmp_path, ["day,fever\n2025-01-31,1\n"], where={"day": {"min": 2025}})
+    assert "dates such as 2025-03-31" in notices[-1].text
 
 
 def test_a_where_on_the_id_publishes_no_id(tmp_path):

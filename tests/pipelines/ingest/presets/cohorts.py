@@ -7,12 +7,12 @@ from tests.pipelines.ingest.reading import parts_of
 
 
 def cohort_of(plan, as_of=date(2030, 1, 1)):
-    return _assembled(plan, as_of)[0]
+    return assembled(plan, as_of)[0]
 
 
 def left_out(plan, role="subjects"):
     """The rows that were filtered, by reason."""
-    reasons = _assembled(plan)[1].reasons[role]
+    reasons = assembled(plan)[1].reasons[role]
     return {reason: rows for (fate, reason), rows in reasons.items() if fate == "filtered"}
 
 
@@ -21,7 +21,7 @@ def gaps(plan):
     return {notice.code: notice.text for part in parts_of(plan) for notice in part.notices}
 
 
-def _assembled(plan, as_of=date(2030, 1, 1)):
+def assembled(plan, as_of=date(2030, 1, 1)):
     return assemble(resolve_plan(plan), [Loaded(parts_of(plan), ())], as_of)
 
 

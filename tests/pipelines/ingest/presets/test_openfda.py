@@ -129,3 +129,10 @@ def test_init_knows_the_downloads(openfda, tmp_path, monkeypatch):
     assert 'preset = "openfda"' in text and cases(text) == {"fever": 2, "rash": 2}
     text = taken_up(text, "where.activesubstancename").replace("risperidone", "a")
     assert cases(text) == {"fever": 2, "rash": 1}
+
+
+def test_drugs_with_no_role_are_not_blamed_on_the_plan(tmp_path):
+    download(tmp_path, "2023q1", [report(1, "20230105", ["Rash"], [{"medicinalproduct": "A"}])])
+    keys = {"where": {"medicinalproduct": "A"}}
+    with pytest.raises(InputError, match="tells the suspect ones"):
+        parts_of(plan_of(tmp_path, preset="openfda", folder=".", subjects=keys))
