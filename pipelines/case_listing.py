@@ -27,7 +27,7 @@ from pipelines.monitor.designs import design_plan
 from pipelines.monitor.findings import monitor_pairs
 from pipelines.monitor.streams import pair_all
 from pipelines.planfile import load_plan
-from pipelines.publish.listing_file import check_listing_name, write_listing
+from pipelines.publish.listing_file import check_listing_name, excel_caution, write_listing
 from pipelines.reviews import Place, RecordedAlert, find_alert, title
 from schemas.plan import Pair, Plan
 from schemas.text import fold
@@ -103,12 +103,14 @@ def cases(
         raise InputError(f"The plan has only daily counts of {name}, so it has no cases to list.")
 
     positions = counted = cohort.cases[name][:0]
+    rise = ""
     strata = [fold(stratum) for stratum in cohort.strata]
     if fold(alert["stratum"]) in strata:
         stratum = strata.index(fold(alert["stratum"]))
         baseline = count_baselines(plan, cohort, exposures, day_number(as_of)).get(name)
         tested = counted_cases(name, cohort, exposures, baseline)
         counted = _counted_at_crossing(plan, pair, alert, stratum, cohort, tested, as_of)
+        rise = _rise(alert, stratum, cohort, tested) if pair.lasting else ""
         start, end = stratum_bounds(cohort, stratum)
         positions = np.union1d(cohort.cases[name], counted)
         positions = positions[(positions > start) & (positions <= end)]
@@ -119,10 +121,11 @@ def cases(
     now = {file.sha256 for file in quality.inputs}
     changed = now != {file.sha256 for file in found.recorded.inputs}
     changed |= len(counted) != alert["cases"]
-    listing = CaseListing(alert["alert_id"], table, changed, _about(plan, found, table, changed))
+    about = _about(plan, found, table, rise, changed)
     if file is not None:
-        write_listing(Path(file), table, listing.about)
-    return listing
+        write_listing(Path(file), table, about)
+        about += excel_caution(Path(file), table)
+    return CaseListing(alert["alert_id"], table, changed, tuple(about))
 
 
 def _pair_of(plan: Plan, alert: Mapping[str, Any]) -> Pair:
@@ -159,6 +162,16 @@ def _counted_at_crossing(
     return tested.positions[span_of_days(alert, stratum, cohort, tested, since, None).cases]
 
 
+def _rise(alert: Mapping[str, Any], stratum: int, cohort: Cohort, tested: CountedCases) -> str:
+    """The report leads with these cases, so the reader must be able to find them."""
+    span = span_of_days(alert, stratum, cohort, tested, alert["rise_on"], None)
+    return (
+        f"Of those, in its rise: {span.cases.sum():,}, with "
+        f"`{'onset' if tested.by_calendar else 'exposed_on'}` from {alert['rise_on']} to "
+        f"{alert['crossed_on']}."
+    )
+
+
 def _partner(pair: Pair, name: str, cohort: Cohort, positions: Ints) -> dict[str, Any]:
     partner = next((other for other in pair.effects if other != name), None)
     if partner is None or partner in cohort.counts_only:
@@ -179,17 +192,23 @@ def _laid_out(rows: pl.DataFrame, describe: tuple[str, ...]) -> pl.DataFrame:
         for c in describe
     )
     # Within a day the order of cases may mean nothing, and must still be the same each time.
+    # Shorter ids come first, so that P9 stands before P10.
     laid_out = rows.with_columns(own(_LEADING | _SOURCES)).select(*_LEADING, *described, *_SOURCES)
-    return laid_out.sort("exposed_on", "id", nulls_last=True, maintain_order=True)
+    order = "exposed_on", pl.col("id").str.len_chars(), "id"
+    return laid_out.sort(order, nulls_last=True, maintain_order=True)
 
 
-def _about(plan: Plan, found: RecordedAlert, table: pl.DataFrame, changed: bool) -> tuple[str, ...]:
+def _about(
+    plan: Plan, found: RecordedAlert, table: pl.DataFrame, rise: str, changed: bool
+) -> list[str]:
     alert, counted = found.record, int(table["counted"].sum())
     lines = [
         f"Alert {alert['alert_id']}, revision {alert['revision']}: {title(alert)}, in the plan "
         f"{plan.name}{' (simulated data)' if plan.simulated else ''}.",
         f"Cases as of {found.latest.as_of}: {table.height:,}. Counted at the alert: {counted:,}.",
     ]
+    if rise:
+        lines.append(rise)
     if alert["change"] == "withdrawn":
         lines.append("The alert is withdrawn.")
     if changed:
@@ -198,4 +217,4 @@ def _about(plan: Plan, found: RecordedAlert, table: pl.DataFrame, changed: bool)
             f"The data has changed since the alert was recorded, as of {found.recorded.as_of}. "
             f"This listing is of the data as it is now; the record counts {same} at the crossing."
         )
-    return tuple(lines)
+    return lines

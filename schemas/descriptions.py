@@ -11,6 +11,10 @@ UNKNOWN = "(unknown)"
 """Their `value` where the onset is not known to the day."""
 POOLED = "(others)"
 """The `value` of the row that stands for all those with counts under `hide_below`."""
+LED_BY = "(others, mostly {})"
+"""The same, where one of them has most of the row's cases, and no small count itself."""
+UNIQUE = "(unique values)"
+"""The `value` that stands for those of one person each, in a column where most are such."""
 
 DESCRIPTIONS = pa.DataFrameSchema(
     {

@@ -10,7 +10,7 @@ from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.traits import CountedCases, Trait
 from pipelines.monitor.alert_spans import Span, span_of_days, span_of_subjects
 from pipelines.monitor.streams import PairStreams
-from schemas.descriptions import DESCRIPTION_COLUMNS, ONSET, POOLED, UNKNOWN
+from schemas.descriptions import DESCRIPTION_COLUMNS, LED_BY, ONSET, POOLED, UNKNOWN
 from schemas.plan import Plan
 
 _Row = tuple[str, int | None, int | None]
@@ -53,8 +53,8 @@ def _by_value(trait: Trait, cases: CountedCases, span: Span, least: int) -> list
     subjects = count(trait.codes[span.start : span.end]) - count(trait.codes[span.left_out - 1])
     found = count(trait.codes[cases.positions[span.cases] - 1])
     at = np.flatnonzero(subjects)
-    at = at[np.lexsort((-subjects[at], -found[at] / subjects[at]))]
-    return _pooled([trait.labels[i] for i in at], subjects[at], found[at], least)
+    rows = _pooled([trait.labels[i] for i in at], subjects[at], found[at], least)
+    return sorted(rows, key=lambda row: (-(row[2] or 0) / (row[1] or 1), -(row[1] or 0)))
 
 
 def _by_onset(cases: CountedCases, span: Span, least: int) -> list[_Row]:
@@ -65,13 +65,15 @@ def _by_onset(cases: CountedCases, span: Span, least: int) -> list[_Row]:
 
 
 def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: int) -> list[_Row]:
-    """Values with a count under `least` share a last row.
+    """Values with a count under `least` share one row.
 
     Blanking a cell would not do, since the alert's total gives it away. So the next smallest
-    values join that row until its own counts are large enough.
+    values join that row until its own counts are large enough. If that takes in a value with
+    most of the row's cases, the row names it.
     """
     sizes = cases if subjects is None else subjects
-    small = (sizes < least) | ((cases > 0) & (cases < least))
+    # Where the total itself is small, a value with no case would tell where they all are.
+    small = (sizes < least) | ((cases > 0) & (cases < least)) | (cases.sum() < least)
     for i in np.lexsort((sizes, cases)).tolist() if small.any() else []:
         if sizes[small].sum() < least or (cases[i] and 0 < cases[small].sum() < least):
             small[i] = True
@@ -82,5 +84,8 @@ def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: in
 
     rows = [row(values[i], int(sizes[i]), int(cases[i])) for i in np.flatnonzero(~small).tolist()]
     if small.any():
-        rows.append(row(POOLED, int(sizes[small].sum()), int(cases[small].sum())))
+        lead, found = int(np.argmax(cases * small)), int(cases[small].sum())
+        named = subjects is not None and cases[lead] >= least and 2 * cases[lead] > found
+        value = LED_BY.format(values[lead]) if named else POOLED
+        rows.append(row(value, int(sizes[small].sum()), found))
     return rows

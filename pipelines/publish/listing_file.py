@@ -13,11 +13,28 @@ from pipelines.publish.atomic import replacing
 from pipelines.publish.csv_files import write_csv
 
 _SHEET_ROWS = 1_048_576
+_NOT_KEPT = r"^(0\d+|\d{12,}|\d+[eE]\d+|\d{1,2}[-/]\d{1,4})$"
+"""Text that Excel shortens, rounds or takes for a date."""
 
 
 def check_listing_name(file: Path) -> None:
     if file.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"A case listing is CSV or a workbook. End {file} in .csv or .xlsx.")
+
+
+def excel_caution(file: Path, table: pl.DataFrame) -> list[str]:
+    """Excel makes a number of whatever looks like one in a CSV file, even in quotes."""
+    spoilt = [
+        column.name
+        for column in table.select(pl.col(pl.String))
+        if column.str.contains(_NOT_KEPT).any()
+    ]
+    if file.suffix.lower() != ".csv" or not spoilt:
+        return []
+    return [
+        f"Excel would change values of {', '.join(spoilt)} on opening this file, as by dropping "
+        "leading zeros. For Excel, give --file a name that ends in .xlsx."
+    ]
 
 
 def write_listing(file: Path, table: pl.DataFrame, about: Sequence[str]) -> None:
@@ -41,7 +58,7 @@ def write_listing(file: Path, table: pl.DataFrame, about: Sequence[str]) -> None
 def _header(file: Path, workbook: bool) -> list[str]:
     with contextlib.suppress(OSError, pl.exceptions.PolarsError, fastexcel.FastExcelError):
         if workbook:
-            start = fastexcel.read_excel(file).load_sheet(0, n_rows=1).to_polars()
+            start = fastexcel.read_excel(file).load_sheet(0, n_rows=1, dtypes="string").to_polars()
         else:
             start = pl.read_csv(file, n_rows=0, infer_schema=False, glob=False)
         return [name.lstrip("'") for name in start.columns]

@@ -110,6 +110,30 @@ def test_changed_data_is_said_and_the_recorded_crossing_is_kept(small, tmp_path,
     assert "The data has changed" in printed and "the record counts 3" in printed
 
 
+def test_ids_that_excel_would_change_are_warned_of_in_csv_alone(small):
+    said = {n: pairwatch.cases("plan.toml", small, file=n).about[-1] for n in ("c.csv", "c.xlsx")}
+    assert "Excel would change values of id " in said["c.csv"] and "Excel" not in said["c.xlsx"]
+
+
+def test_a_study_day_counts_from_the_first_dose_and_the_delay_from_the_cases_own(tmp_path):
+    (tmp_path / "d.csv").write_text("id,on\n10,2025-01-01\n10,2025-02-01\n9,2025-02-01\n")
+    (tmp_path / "e.csv").write_text("id,t,day\n10,Fever,34\n9,Fever,2\n")
+    plan, out = tmp_path / "plan.toml", tmp_path / "out"
+    plan.write_text(
+        'name = "t"\nsubjects = { path = "d.csv", id = "id", date = "on", doses = "each" }\n'
+        'events = { path = "e.csv", id = "id", term = "t", study_day = "day" }\n'
+        'pairs = [{ x = "fever", rule = "lasting" }]\n'
+        '[effects.fever]\nterms = "Fever"\nwindow_days = [0, 7]\n'
+        "acceptable = 0.01\nunacceptable = 0.2"
+    )
+    pairwatch.run(plan, out=out, as_of="2025-04-01")
+    table = pairwatch.cases(plan, pairwatch.alerts(plan, out=out)["alert_id"].item(), out=out).table
+    assert table["id", "onset", "days_to_onset"].rows() == [
+        ("9", date(2025, 2, 2), 1),
+        ("10", date(2025, 2, 3), 2),
+    ]
+
+
 def test_a_pair_that_left_the_plan_is_refused(small, tmp_path):
     (tmp_path / "plan.toml").write_text(PLAN.replace("rash", "spots"))
     with pytest.raises(pairwatch.InputError, match="no longer in the plan"):
@@ -141,7 +165,9 @@ def test_the_demos_bad_lot_leads_its_rise_and_no_id_is_published(tmp_path):
     assert set(lots["value", "subjects", "cases"].rows()) == {
         (lot, count, cases[lot]) for lot, count in subjects.items()
     }
-    table = pairwatch.cases(plan, alert["alert_id"], out=out).table
+    listing = pairwatch.cases(plan, alert["alert_id"], out=out)
+    table = listing.table
+    assert f"rise: {cases.total()}, with `exposed_on` from {first} to {last}" in listing.about[2]
     assert set(table["id"]) == hives
     assert set(table.filter("counted")["id"]) == {p for p in hives if doses[p]["given_on"] <= last}
     assert not any(b"SIM-" in file.read_bytes() for file in out.iterdir())

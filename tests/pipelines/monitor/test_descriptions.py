@@ -33,21 +33,30 @@ def test_no_small_count_is_shown_or_can_be_had_by_subtraction(people):
     assert not rows["cases"].is_between(1, 3).any()
     # A count is withheld only where the alert's own total is small.
     assert rows["cases"].sum() == (sum(sick) if sum(sick) >= 4 else 0)
-    for lot, subjects, cases in rows.filter(pl.col("value") != "(others)")[:, 6:9].rows():
+    assert sum(sick) >= 4 or rows["value"].to_list() == ["(others)"]
+    for lot, subjects, cases in rows.filter(~pl.col("value").str.starts_with("(others"))[
+        :, 6:9
+    ].rows():
         own = [case for value, case in zip(lots, sick, strict=True) if value == lot]
         assert (subjects, cases) == (len(own), sum(own))
 
 
+def test_a_lot_that_must_be_pooled_is_still_named():
+    sick = [False] * 39 + [True] * 15
+    rows = described(["C"] * 20 + ["B"] * 20 + ["A"] * 14, sick, hide_below=5)
+    assert rows[:, 6:9].rows() == [("(others, mostly A)", 34, 15), ("C", 20, 0)]
+
+
 def test_a_column_with_a_value_for_each_person_is_refused():
     with pytest.raises(pairwatch.InputError, match="card, which looks like an id") as refusal:
-        described([f"C{n}" for n in range(60)], [True] * 60, "card")
+        described([f"C{n}" for n in range(100)], [True] * 100, "card")
     assert "C1" not in str(refusal.value)
 
 
 def test_so_is_one_that_each_person_keeps_over_several_doses():
-    ids = [f"p{n // 3}" for n in range(180)]
+    ids = [f"p{n // 3}" for n in range(300)]
     with pytest.raises(pairwatch.InputError, match="looks like an id"):
-        described([f"C{i}" for i in ids], [True] * 180, "card", ids, doses="each")
+        described([f"C{i}" for i in ids], [True] * 300, "card", ids, doses="each")
 
 
 def test_so_is_one_that_is_named_like_an_id():
@@ -55,8 +64,19 @@ def test_so_is_one_that_is_named_like_an_id():
         described(["A"] * 5, [True] * 5, "Patient_ID")
 
 
-def test_among_a_few_people_such_a_column_waits_and_a_site_id_does_not():
-    assert described([f"C{n}" for n in range(10)], [True] * 10, "card").is_empty()
+@pytest.mark.parametrize(
+    ("own", "shared"),
+    [(10, []), (60, []), (190, ["X"] * 10), (50, ["X"] * 400), (120, [""] * 400)],
+    ids=["a few people", "a first night", "many sites", "a placeholder", "mostly blank"],
+)
+def test_values_that_may_be_ids_are_pooled_and_stop_no_run(own, shared):
+    cells = shared + [f"C{n}" for n in range(own)]
+    rows = described(cells, [True] * len(cells), "card")
+    others = {shared[0] or "(blank)": len(shared)} if shared else {}
+    assert dict(rows["value", "cases"].rows()) == {"(unique values)": own} | others
+
+
+def test_a_site_id_is_no_persons_id():
     assert described(["1", "2"] * 5, [True] * 10, "site_id")["cases"].to_list() == [5, 5]
 
 
