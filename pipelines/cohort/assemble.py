@@ -14,7 +14,7 @@ from pipelines.cohort.baselines.counting import count_baselines
 from pipelines.cohort.cases import Cases, Matches
 from pipelines.cohort.cohort import Cohort, EffectCounts, Ints, Quality
 from pipelines.cohort.daily_totals import Totals
-from pipelines.cohort.delays import delays_show, late_doses, late_reports, onsets_after_reports
+from pipelines.cohort.delays import late_doses, report_delays
 from pipelines.cohort.describing import gather_traits
 from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.errors import check_denominator, refuse_copies
@@ -29,6 +29,7 @@ from pipelines.cohort.report_versions import report_codes
 from pipelines.cohort.sorting import Keys, Mask
 from pipelines.cohort.strata import find_strata
 from pipelines.cohort.subjects import index_subjects
+from pipelines.cohort.totals_warnings import totals_warnings
 from pipelines.cohort.vocabulary import Vocabulary
 from pipelines.ingest.loading import Loaded, input_files
 from pipelines.ingest.parts import Role
@@ -117,8 +118,7 @@ class _Assembly:
             cases.positions[name] = totals.counted_cases(name)
             cases.counts[name] = EffectCounts(len(cases.positions[name]))
         self._notices += warnings.strata_warnings(plan, self._strata, None)
-        self._notices += [*totals.notices(), *merged_in_totals(links)]
-        self._notices += warnings.where_on_totals_only(plan)
+        self._notices += [*totals_warnings(plan, totals), *merged_in_totals(links)]
         self._notices += late_doses(plan, self._subjects, np.flatnonzero(self._subjects.alive))
         positions = totals.place(self._tables.get("events"), doses, self._ordered)
         return doses, links, totals.line, positions
@@ -177,9 +177,8 @@ class _Assembly:
         plan, events = self._plan, self._tables.get("events")
         if len(self._later_doses[0]):
             yield unwatched_doses(plan, self.exposures, *self._later_doses)
-        if events and delays_show(plan, events):
-            yield from late_reports(plan, self.exposures, events)
-            yield from onsets_after_reports(plan, self.exposures, events)
+        if events and events.has("reported"):
+            yield from report_delays(plan, self.exposures, events)
 
     def close(self) -> tuple[Cohort, Quality]:
         """The cohort with what its baselines count, and then the account of the rows."""

@@ -92,7 +92,8 @@ class Matches:
                 unseen_terms=len(set(effect.terms) - set(seen)),
             )
             cases.positions[name], cases.counts[name] = positions[i], counts
-            cases.notices += _term_notices(name, counts, words)
+            if len(self._doses.rows):
+                cases.notices += _term_notices(name, counts, words)
             cases.notices += _onset_notices(name, effect, counts)
 
     def onsets(self) -> dict[str, Onsets]:

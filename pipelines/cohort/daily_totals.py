@@ -1,6 +1,5 @@
 """Daily dose totals as the denominator, without a row for each dose."""
 
-from collections.abc import Iterator
 from datetime import date, timedelta
 
 import numpy as np
@@ -24,10 +23,6 @@ from pipelines.cohort.sorting import (
 from pipelines.cohort.strata import Strata, stratum_key
 from pipelines.errors import InputError
 from pipelines.ingest.parts import cases_column
-from pipelines.warnings import Notice
-
-# Daily totals seldom rise this often with hardly a fall, if only because of weekends.
-_RISES = 6
 
 
 def _slots(strata: Keys, days: Keys) -> Ints:
@@ -134,32 +129,14 @@ class Totals:
         out = np.array([stratum_key(s) in unwanted for s in spellings], bool)
         return out[index[rows]]
 
-    def notices(self) -> Iterator[Notice]:
-        """Signs that the totals count some doses more than once."""
+    def days_in_several_files(self) -> int:
         entries = pl.DataFrame({"day": self._day_of_row, "file": self._table.file_of(self._rows)})
-        files = entries.group_by("day").agg(pl.n_unique("file"))["file"]
-        if several := int((files > 1).sum()):
-            yield Notice(
-                "day-in-several-files",
-                "data",
-                f"Days with a total in more than one file: {several:,}. Their totals are added; "
-                "if one file repeats another, every rate here is too low.",
-            )
+        return int((entries.group_by("day").agg(pl.n_unique("file"))["file"] > 1).sum())
+
+    def steps(self) -> tuple[Ints, Ints, Ints]:
+        """From each total to its stratum's next: the stratum, the days between, and the change."""
         within = np.diff(self._stratum) == 0
-        stratum, change = self._stratum[1:][within], np.diff(self._sizes)[within]
-        steps, rises, falls = (
-            np.bincount(stratum, weights=chosen) for chosen in (None, change > 0, change < 0)
-        )
-        rising = (rises >= np.maximum(_RISES, steps / 2)) & (falls <= rises / 10)
-        # Among many strata, a few rise by chance.
-        if rising.any() and 2 * rising.sum() >= (steps >= _RISES).sum():
-            yield Notice(
-                "cumulative-totals",
-                "unwatched",
-                "The totals in [subjects] rise from day to day and hardly ever fall, as running "
-                "sums do. If they are cumulative, every rate here is far too low: `count` must "
-                "name each day's own doses.",
-            )
+        return self._stratum[1:][within], np.diff(self._days)[within], np.diff(self._sizes)[within]
 
     def _refuse_overfull(self, cases: Ints, fault: str) -> None:
         over = np.flatnonzero(cases > self._sizes)

@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from pipelines.cohort.cohort import Ints
-from pipelines.cohort.doses import Doses
-from pipelines.cohort.exposures import Exposures, Onsets
+from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import NEVER, LineList
 from pipelines.cohort.sorting import Keys, run_heads, sort_by
 from pipelines.warnings import Notice
@@ -20,30 +18,24 @@ _TOLERATED = 0.02
 _COVERED = 0.99
 
 
-def delays_show(plan: Plan, table: LineList) -> bool:
+def _delays_show(plan: Plan, table: LineList) -> bool:
     """A spontaneous report's later dates are those of its follow-ups, and say nothing of delay."""
     return table.has("reported") and plan.preset not in REPORT_PRESETS
-
-
-def _first_reported(table: LineList, *same: str) -> Keys:
-    """When each row became known, or a version or copy of it that agrees in these columns."""
-    reported = table.days("reported", -NEVER)
-    if not table.counts.merged:
-        return reported
-    rows = table.rows.select(*same, day=pl.Series(reported))
-    return rows.select(pl.min("day").over(same)).to_series().to_numpy()
 
 
 def late_doses(plan: Plan, subjects: LineList, rows: Ints) -> Iterator[Notice]:
     """A day that is tested before it is whole is tested again, and each look can go wrong."""
     keys = plan.subjects
-    if not (keys and subjects.has("date") and delays_show(plan, subjects)):
+    if not (keys and subjects.has("date") and _delays_show(plan, subjects)):
+        return
+    # A list of cases grows until both windows have closed, and no day is tested before that.
+    if all(effect.against == "self" for effect in plan.watched.values()):
         return
     days = subjects.days("date")[rows].astype(np.int64)
     doses = subjects.rows["count"].to_numpy()[rows] if subjects.has("count") else None
     share, enough = _beyond(subjects.days("reported", -NEVER)[rows] - days, keys.lag_days, doses)
     if enough and subjects.has("id"):
-        share, enough = _beyond(_first_reported(subjects, "id", "date")[rows] - days, keys.lag_days)
+        share, enough = _beyond(subjects.first_reported("id", "date")[rows] - days, keys.lag_days)
     if enough:
         yield Notice(
             "late-doses",
@@ -54,15 +46,31 @@ def late_doses(plan: Plan, subjects: LineList, rows: Ints) -> Iterator[Notice]:
         )
 
 
-def late_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
+def report_delays(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
+    yield from _late_reports(plan, exposures, events)
+    if _delays_show(plan, events):
+        yield from _onsets_after_reports(plan, exposures, events)
+
+
+def _late_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
     """A result is called final once `lag_days` have passed, so its cases must be in by then."""
     if exposures.days is None:
         return
-    same = ("id", "terms", "report", "date", "onset_first", "onset_day")
-    reported = _first_reported(events, *filter(events.has, same))
+    reported: dict[str, Keys] = {}
+    if _delays_show(plan, events):
+        same = ("id", "terms", "report", "date", "onset_first", "onset_day")
+        first = events.first_reported(*filter(events.has, same))
+        reported = {name: first[onsets.rows] for name, onsets in exposures.onsets.items()}
+    elif plan.preset in REPORT_PRESETS:
+        # Such a report's own date is its receipt, which is late only for a test that goes by onset.
+        reported = {
+            name: exposures.days[onsets.subjects]
+            for name, onsets in exposures.onsets.items()
+            if _by_onset(plan, plan.effects[name])
+        }
     found = {
-        name: _beyond(_delays(plan, plan.effects[name], exposures, onsets, reported), plan.lag_days)
-        for name, onsets in exposures.onsets.items()
+        name: _beyond(_delays(plan, name, exposures, days), plan.lag_days)
+        for name, days in reported.items()
     }
     if late := {name: figures for name, figures in found.items() if figures[1]}:
         worst = max(late, key=lambda name: (late[name][0], fold(name)))
@@ -70,16 +78,18 @@ def late_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator
         after = "they began" if _by_onset(plan, plan.effects[worst]) else after
         others = f", and so were some of {len(late) - 1:,} more effect(s)" * (len(late) > 1)
         enough = max(days for _, days in late.values())
+        compared = any(plan.effects[name].against in ("control", "self") for name in late)
+        harm = ", and a control case that is still to come makes a false alert likelier" * compared
         yield Notice(
             "late-reports",
             "design",
             f"{late[worst][0]:.0%} of the cases of {worst} were reported more than "
             f"{_days(plan.lag_days)} after {after}{others}. Results are being called final too "
-            f"soon. Set lag_days = {enough} at the top of the plan.",
+            f"soon{harm}. Set lag_days = {enough} at the top of the plan.",
         )
 
 
-def onsets_after_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
+def _onsets_after_reports(plan: Plan, exposures: Exposures, events: LineList) -> Iterator[Notice]:
     reported, wrong = events.days("reported"), np.zeros(events.rows.height, bool)
     for name, onsets in exposures.onsets.items():
         if plan.effects[name].window_days:
@@ -99,10 +109,11 @@ def _by_onset(plan: Plan, effect: Effect) -> bool:
     return effect.against == "control" or (effect.against == "background" and person_time)
 
 
-def _delays(plan: Plan, effect: Effect, doses: Doses, onsets: Onsets, reported: Keys) -> Ints:
+def _delays(plan: Plan, name: str, doses: Exposures, reported: Keys) -> Ints:
     """For each case, how long after the day from which `lag_days` counts it was first reported."""
     assert doses.days is not None
     assert doses.starts is not None
+    effect, onsets = plan.effects[name], doses.onsets[name]
     matters, closes = onsets.counted, max(effect.window_days or (0,))
     if effect.control_days:
         first, last = (doses.starts[onsets.subjects] + day for day in effect.control_days)
@@ -113,7 +124,7 @@ def _delays(plan: Plan, effect: Effect, doses: Doses, onsets: Onsets, reported: 
     if _by_onset(plan, effect):
         due = np.minimum(due, onsets.last[matters])
     order, subjects = sort_by(subjects)
-    delays = (reported[onsets.rows[matters]] - due)[order]
+    delays = (reported[matters] - due)[order]
     return np.asarray(np.minimum.reduceat(delays, np.flatnonzero(run_heads(subjects))))
 
 

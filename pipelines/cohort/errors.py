@@ -17,6 +17,8 @@ from schemas.plan import Plan
 
 # Among fewer subjects than this, it is no surprise if all of them have an event.
 _FEW_SUBJECTS = 20
+_CAUSES = ("events-without-subject", "totals-not-daily")
+"""The warnings that say why events were rejected."""
 
 
 def refuse_copies(subjects: LineList, inputs: Sequence[InputFile]) -> None:
@@ -89,7 +91,7 @@ def refuse_many_rejected(plan: Plan, quality: Quality) -> None:
                 + (f", column '{c['column']}'" if c["column"] else "")
                 for c in causes
             ),
-            *(n.text for n in quality.notices if role == "events" and "no subject." in n.text),
+            *(n.text for n in quality.notices if role == "events" and n.code in _CAUSES),
             "Correct the rows or the plan (`pairwatch check` lists them), or raise max_rejected.",
         ]
         values = [repr(c["value"][:80]) for c in causes if c["value"]]

@@ -22,6 +22,9 @@ LATER = "dated after the as-of date"
 UNREPORTED = "reported after the as-of date"
 HELD = "its day's doses may be incomplete, by `lag_days` of [subjects]"
 
+FIRST_REPORTED = "first_reported"
+"""A column that [events] gains where reports have versions and ids of their own."""
+
 
 def day_number(day: date) -> int:
     """Days since 1970, as polars counts them."""
@@ -55,6 +58,14 @@ class LineList:
             self._days[key] = as_array(cells.to_physical().fill_null(missing))
             self._days[key].flags.writeable = False
         return self._days[key]
+
+    def first_reported(self, *same: str) -> Keys:
+        """When each row became known, or a version or copy of it that agrees in these columns."""
+        reported = self.days("reported", -NEVER)
+        if not self.counts.merged:
+            return reported
+        rows = self.rows.select(*same, day=pl.Series(reported))
+        return rows.select(pl.min("day").over(same)).to_series().to_numpy()
 
     def file_of(self, rows: Ints) -> Ints:
         """For each row, the index of its part."""

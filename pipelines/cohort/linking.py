@@ -131,6 +131,8 @@ class EventRows:
 
         if len(strangers) > 0.01 * among:
             text = f"{len(strangers):,} of {among:,} events find no subject. {hint(strangers)}"
+            if (dosed_by[strangers] == NEVER).all():
+                text += " If their doses are only late, name `reported` in [events], so they wait."
             yield Notice("events-without-subject", "unwatched", text)
         if len(overdue):
             notice = self._overdue_notice(overdue, dosed_by, among)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import Doses, Links
-from pipelines.cohort.line_list import NEVER, LineList
+from pipelines.cohort.line_list import FIRST_REPORTED, NEVER, LineList
 from pipelines.cohort.sorting import Keys, Mask, run_heads
 
 ALWAYS = 4 * NEVER
@@ -40,9 +40,9 @@ def onset_range(events: LineList, doses: Doses, links: Links) -> tuple[Keys, Key
         last = events.days("onset_last")[links.rows]
     else:
         first, last = (np.full(len(links.rows), day, np.int32) for day in (-NEVER, NEVER))
-    if events.has("reported"):
+    for column in filter(events.has, ("reported", FIRST_REPORTED)):
         # An onset that the row itself puts after its report stands, and is warned of.
-        reported = events.days("reported")[links.rows]
+        reported = events.days(column)[links.rows]
         last = np.where(reported < first, last, np.minimum(last, reported))
     return first, last
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.cohort import Ints
-from pipelines.cohort.line_list import LineList
+from pipelines.cohort.line_list import FIRST_REPORTED, LineList
 from pipelines.cohort.vocabulary import Vocabulary
 from pipelines.ingest.parts import meets_column
 from pipelines.warnings import Notice
@@ -20,6 +20,8 @@ def drop_amended(plan: Plan, events: LineList, ids: Ints, words: Vocabulary) -> 
         return
     if events.has("report"):
         yield from _drop_by_report(events)
+        if events.has("reported"):
+            _note_first_reports(events)
         return
     superseded = events.drop_superseded(ids)
     if not len(superseded) or plan.preset in REPORT_PRESETS:
@@ -56,6 +58,12 @@ def _drop_by_report(events: LineList) -> Iterator[Notice]:
             f"Reports that a higher version gives to another id: {moved:,}. Each counts for that "
             "id alone; if they are different reports, `report_id` must tell them apart.",
         )
+
+
+def _note_first_reports(events: LineList) -> None:
+    """An amendment cannot make a vague onset later than the version that first told of it."""
+    first = pl.min("reported").over("id", "report", "terms")
+    events.rows = events.rows.with_columns(first.alias(FIRST_REPORTED))
 
 
 def _lost_reports(

@@ -22,6 +22,7 @@ from schemas.text import fold
 # A person passes through several values of a column that is named like this.
 _SUCCESSIVE = re.compile(r"dos|visit|period|cycle|round|season|year|month|week|shot", re.I)
 
+_SAMPLE = 2_000
 _ID = pl.col("id")
 _REPAIRS = {
     "letter case": _ID.str.to_lowercase(),
@@ -34,7 +35,7 @@ _REPAIRS = {
 
 def id_mismatch(strangers: pl.Series, subjects: pl.Series) -> str:
     """What sets the ids of events without a subject apart from the subjects' ids."""
-    odd = strangers.unique(maintain_order=True).head(2_000).to_frame("id")
+    odd = strangers.unique(maintain_order=True).head(_SAMPLE).to_frame("id")
     known = subjects.drop_nulls().head(1_000_000).to_frame("id")
     if known.is_empty():
         return "[subjects] has no rows."
@@ -43,13 +44,13 @@ def id_mismatch(strangers: pl.Series, subjects: pl.Series) -> str:
         mended = odd.select(repair).join(known.select(repair), on="id", how="semi")
         if 2 * mended.height >= odd.height:
             return f"{shapes} (9 is a digit, A a letter); most would match but for {difference}."
-    if _shape(odd) == _shape(known):
+    if _shape(odd) in (_shape(known), _shape(known.tail(_SAMPLE))):
         return "Their ids look like the subjects', so a subjects file may be missing or cut short."
     return f"{shapes} (9 is a digit, A a letter); check that both `id` keys name the same kind."
 
 
 def _shape(ids: pl.DataFrame) -> str:
-    text = ids["id"].head(2_000).str.replace_all(r"\d", "9").str.replace_all(r"\p{Ll}", "a")
+    text = ids["id"].head(_SAMPLE).str.replace_all(r"\d", "9").str.replace_all(r"\p{Ll}", "a")
     return str(text.str.replace_all(r"[\p{L}&&[^a]]", "A").mode().sort()[0])[:40]
 
 
@@ -164,19 +165,6 @@ def superseded_doses(plan: Plan, table: LineList, rows: Ints, ids: Ints) -> Iter
             f"{count:,}. `version` replaces all of an id's rows; if the other doses stand, give "
             "each of an id's current rows the same version.",
         )
-
-
-def where_on_totals_only(plan: Plan) -> Iterator[Notice]:
-    """Daily totals and their events may not describe the same doses."""
-    if plan.subjects and plan.events:
-        shared = set(map(fold, [*plan.strata, *plan.events.where]))
-        for column in (c for c in plan.subjects.where if fold(c) not in shared):
-            yield Notice(
-                "where-on-totals-only",
-                "data",
-                f"`where` narrows the totals by {column} but not the events. Unless the events "
-                "are of those doses alone, give [events] the same `where`.",
-            )
 
 
 def staleness(plan: Plan, newest: Mapping[Role, date | None], as_of: date) -> Iterator[Notice]:

@@ -86,9 +86,10 @@ def _coverage_notices(
 ) -> Iterator[Notice]:
     """Subjects that no test looks at."""
     if not cohort.size:
-        yield Notice(
-            "no-subjects", "unwatched", "There are no subjects, so nothing is being watched yet."
-        )
+        text = "There are no subjects, so nothing is being watched yet."
+        if plan.subjects and (lag := plan.subjects.lag_days):
+            text += f" By `lag_days` in [subjects], a dose counts once it is {lag:,} day(s) old."
+        yield Notice("no-subjects", "unwatched", text)
     if cohort.days is None and (plan.lag_days or any(e.window_days for e in plan.watched.values())):
         text = "Subjects have no dates, so `lag_days` and `window_days` cannot hold a result back."
         yield Notice("no-dates", "data", text)

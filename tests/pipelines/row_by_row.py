@@ -26,6 +26,12 @@ def _current(rows, key="id"):
     return [row for row in rows if row["version"] == highest[row[key]] and row["use"] == "y"]
 
 
+def _as_first_told(event, known, report):
+    """With the date of the first version of its report that had its term."""
+    same = (e for e in known if all(e[key] == event[key] for key in ("id", report, "term")))
+    return event | {"reported": min(e["reported"] for e in same)}
+
+
 def _could_begin(event, first, last):
     if event["onset"] is None:
         return first <= min(last, event["reported"])
@@ -57,6 +63,8 @@ def lines(plan, subjects, events, as_of):
     each, tested = keys.get("doses") == "each", as_of - timedelta(keys.get("lag_days", 0))
     known = [event for event in events if event["reported"] <= as_of]
     events = _current(known, plan["events"].get("report_id", "id"))
+    if report := plan["events"].get("report_id"):
+        events = [_as_first_told(event, known, report) for event in events]
     rows = [row for row in _current(subjects) if row["date"] <= as_of]
     numeric = all(r["id"].isdigit() for r in subjects if r["use"] == "y" and r["date"] <= as_of)
     people = {}

@@ -79,6 +79,8 @@ def cases_not_compared(
             shares += f", and no larger a share of {len(names) - _NAMED:,} more effects"
         lost = sum(each.lost_cases for each in own)
         text = f"Cases {cause.whose}, which cannot count: {lost:,} ({shares}). {cause.remedy}"
+        if effects[names[0]].against == "control" and effects[names[0]].control_days:
+            text += ' If that explains them, list "cases-not-compared" in `accepted_warnings`.'
         yield names[0], Notice("cases-not-compared", "unwatched", text)
 
 
@@ -92,7 +94,7 @@ def _cause(effect: Effect) -> _Cause:
     return _Cause(
         "shares a day at risk and a `match` cell with a control",
         "with no control at risk in their cell on their day",
-        "Controls are those dosed earlier, so the first of each cell to be dosed have none."
+        "Controls are those dosed earlier, so the first of each cell to be dosed never have any."
         if effect.control_days
         else "Check `where` and `match` in [control], and the dates of the controls.",
     )

@@ -195,3 +195,8 @@ def test_nothing_to_count_is_a_gap_and_no_fault(plan_with, per, strata):
     assert texts(analyse(plan, *tables, today=-5), "no-subjects")
     plan["background"]["where"] = {"band": "none"}
     assert "No usable row" in texts(analyse(plan, *tables), "no-background-rate")
+
+
+def test_rates_wait_for_the_first_subjects(plan_with):
+    found = analyse(plan_with("band,rate\n0-17,1\n"), dosed([0], age=["4"]).clear(), rashes())
+    assert totals(found) == {"": (0, 0, 0)}

@@ -146,3 +146,21 @@ def test_what_is_kept_does_not_grow_with_the_window(tmp_path):
         return len(pickle.dumps(assembled(plan, tmp_path, subjects, rashes((0, 2)), 9000)[1]))
 
     assert size(8000) < 1.1 * size(10)
+
+
+def test_a_table_with_no_rows_yet_has_no_cells():
+    plan = plan_of("control", LATER, control={"match": ["site"]})
+    found = analyse(plan, dosed([0], site=["A"]).clear(), rashes())
+    assert totals(found) == {"": (0, 0, 0)}
+    assert [notice.code for notice in found.notices] == ["no-subjects"]
+
+
+def test_the_first_dosed_have_no_later_days_and_the_warning_says_that_it_may_be_accepted():
+    found = analyse(plan_of("control", LATER), dosed([0, 15]), rashes((0, 3)))
+    assert "`accepted_warnings`" in texts(found, "cases-not-compared")
+
+
+def test_a_list_of_cases_has_no_late_doses():
+    plan = plan_of("self", LATER, subjects={"reported": "seen"})
+    found = analyse(plan, dosed([0], seen=[day(20)]), rashes((0, 19)))
+    assert not texts(found, "late-doses")

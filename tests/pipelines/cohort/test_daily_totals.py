@@ -92,6 +92,16 @@ def test_totals_that_look_cumulative_are_warned_of(doses, cumulative):
     assert warned(found, "cumulative") == cumulative
 
 
+@pytest.mark.parametrize(("onset", "cases"), [("onset", 0), ("onset_day", 1)])
+def test_weekly_totals_need_onsets_as_days_since_the_dose(onset, cases):
+    weeks = "date | doses \n 2025-01-06 | 50 \n 2025-01-13 | 40 \n 2025-01-20 | 60"
+    fever = "id | term | date | onset | onset_day \n a | Fever | 2025-01-06 | 2025-01-12 | 2"
+    keys = {"subjects": {"id": None, "count": "doses"}, "events": {"date": "date", onset: onset}}
+    found = analyse(weeks, fever, fever={"window_days": [0, 3]}, **keys)
+    assert counts(found) == {"": (100, cases)}
+    assert warned(found, "a week or more apart", "`onset_day`") == (not cases)
+
+
 def test_under_each_dose_a_person_counts_after_every_dose():
     rows = events("p | 2025-01-01 | A | Fever", "p | 2025-01-03 | A | Fever")
     first = analyse(TOTALS, rows, **KEYS)

@@ -104,3 +104,42 @@ def test_an_amendment_may_correct_whose_report_it_is():
     found = amended("a|R1|1|Fever|2025-01-02", "b|R1|2|Fever|2025-01-09", report_id="report")
     assert counts(found) == {"": (3, 1)}
     assert warned(found, "gives to another id")
+
+
+@pytest.mark.parametrize("doses", ["first", "each"])
+def test_an_amendment_does_not_move_a_missing_onset_to_a_later_dose(doses):
+    twice = "id | date | dose \n a | 2025-01-01 | 1 \n a | 2025-02-01 | 2"
+    events = """
+        id | report | v | term  | onset | seen
+        a  | R      | 1 | Fever |       | 2025-01-04
+        a  | R      | 2 | Fever |       | 2025-02-10
+        a  | R      | 2 | Rash  |       | 2025-02-10
+    """
+    found = analyse(
+        twice,
+        events,
+        subjects={"strata": ["dose"], "doses": doses},
+        events={"onset": "onset", "reported": "seen", "version": "v", "report_id": "report"},
+        fever={"window_days": [0, 7]},
+        rash={"window_days": [0, 7]},
+    )
+    assert counts(found) == {"1": (1, 1), "2": (1, 0)}
+    assert counts(found, "rash")["2"] == (1, 1)
+
+
+def test_an_event_with_no_date_cannot_wait_and_the_refusal_names_the_key():
+    with pytest.raises(pairwatch.InputError, match=r"name `reported` in \[events\]"):
+        analyse(DOSES, "id | term \n d | Fever", "2025-01-06", max_rejected=0)
+
+
+def test_while_every_dose_is_held_back_one_warning_says_so():
+    found = analyse(DOSES, "id | term \n a | Fever", "2025-01-03", subjects={"lag_days": 5})
+    (text,) = (notice.text for notice in found.notices if notice.kind == "unwatched")
+    assert "once it is 5 day(s) old" in text
+
+
+def test_with_no_window_an_event_after_a_later_dose_counts_and_nothing_is_missed():
+    twice = "id | date \n a | 2025-01-01 \n a | 2025-02-01"
+    found = analyse(twice, "id | term | onset \n a | Fever | 2025-02-02", events={"onset": "onset"})
+    assert counts(found) == {"": (1, 1)}
+    assert not warned(found, "first dose")
