@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 import polars as pl
 
@@ -19,6 +21,7 @@ from pipelines.ingest.cells.text import (
     Parsed,
     as_text,
     distinct,
+    filled,
     parse_ids,
     value_labels,
 )
@@ -84,7 +87,12 @@ def build_part(
         among = _both(kept, rows_with_terms(columns["terms"], own.terms))
         section = f"[effects.{own.effect}]"
         matches.append(match_where(table, own.where, section, days=days, among=among))
-        columns[meets_column(own.effect)] = matches[-1].holds
+        meets = matches[-1].holds
+        if settings.term and not own.terms:
+            # A blank passes `not`, yet the blank row of someone who stayed well is no event.
+            cells = (filled(table[column]) for column, _ in own.where)
+            meets &= reduce(or_, cells, columns["terms"].is_not_null())
+        columns[meets_column(own.effect)] = meets
 
     rows = pl.DataFrame(columns)
     if settings.id and settings.questions:

@@ -1,7 +1,9 @@
 """With no denominator, the subjects come from the same rows as the events."""
 
+import polars as pl
 import pytest
 
+import pairwatch
 from pipelines.errors import InputError
 from pipelines.ingest.sources import resolve_plan
 from tests.pipelines.ingest.presets.cohorts import assembled
@@ -31,3 +33,13 @@ def test_a_where_meant_for_the_reports_is_pointed_to_their_table():
     plan = plan_of(basis="reports", events=EVENTS, subjects={"where": {"product": "Y"}})
     with pytest.raises(InputError, match=r"reports in \[events\], give such keys as `where`"):
         resolve_plan(plan)
+
+
+def test_a_frame_of_events_gives_the_subjects_too_and_the_file_is_not_read(tmp_path):
+    (tmp_path / "e.csv").write_text(
+        "id,term,day\n" + "".join(f"{i},Pain,2025-01-31\n" for i in "123")
+    )
+    events = {"path": "e.csv", "id": "id", "term": "term", "date": "day"}
+    plan = plan_of(tmp_path, basis="reports", events=events, subjects={"ties": "shuffled"})
+    frame = pl.DataFrame({"id": ["1"], "term": ["Fever"], "day": ["2025-01-31"]})
+    assert pairwatch.analyse(plan, events=frame).status["subjects"].to_list() == [1, 1]

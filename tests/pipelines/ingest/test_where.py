@@ -178,6 +178,12 @@ def test_an_effect_and_the_controls_have_a_where_of_their_own():
     assert (count.section, count.kept, count.unjudged) == ("[effects.x]", 1, 1)
 
 
+def test_a_row_with_no_term_and_no_value_is_no_event_though_it_passes_not():
+    cells = {"term": ["Rash", "", "", "Rash"], "serious": ["", "Y", "", "N"]}
+    part = frame_events(cells, {"where": {"serious": {"not": "N"}}})
+    assert part.rows["meets:x"].to_list() == [True, True, False, False]
+
+
 def test_conditions_are_counted_over_all_the_files(tmp_path):
     files = ["age,sex,fever\n70,F,1\n,F,0\n", "age,sex,fever\n20,F,1\n66,M,0\n"]
     counts, notices = checked(tmp_path, files, where={"age": {"min": 65}, "sex": ["F", "M"]})
