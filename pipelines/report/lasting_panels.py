@@ -44,7 +44,7 @@ class LastingPanel:
 def lasting_panels(
     findings: Findings, alerts: pl.DataFrame, easel: Easel, most: int
 ) -> list[LastingPanel]:
-    """`alerts` is ranked. The quiet effects follow; if not all fit, a few with the most evidence."""
+    """`alerts` is ranked. The quiet effects follow; if not all fit, the nearest to an alert."""
     own = pl.col("pair").is_in(list(findings.lasting))
     status, alerts = findings.status.filter(own), alerts.filter(own, ~pl.col("retired"))
     latest = status.filter(pl.col("cycle") == pl.col("cycle").max().over(_PLACE))

@@ -84,6 +84,7 @@ def run_page(outcome: Outcome) -> str:
         awaiting=set(alerts["pair", "stratum", "cycle", "effect"].rows()),
         trails=trails_of(outcome.reviews, cards),
         since=counts_since(findings, standing.filter(pl.col("alert_id").is_in(cards))),
+        late_reports=any(notice.code == "late-reports" for notice in outcome.notices),
         clusters=clusters,
         baselines=any(effect.against != "rate" for effect in plan.watched.values()),
         watches=watches,
