@@ -13,8 +13,8 @@ POOLED = "(others)"
 """The `value` of the row that stands for all those with counts under `hide_below`."""
 LED_BY = "(others, mostly {})"
 """The same, where one of them has most of the row's cases, and no small count itself."""
-UNIQUE = "(unique values)"
-"""The `value` that stands for those of one person each, in a column where most are such."""
+RARE = "(rare values)"
+"""The `value` that stands for those which could be a person's, in a column where most are such."""
 
 DESCRIPTIONS = pa.DataFrameSchema(
     {

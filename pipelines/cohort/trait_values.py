@@ -13,7 +13,7 @@ from pipelines.cohort.strata import BLANK
 from pipelines.cohort.traits import Trait
 from pipelines.errors import InputError
 from pipelines.ingest.parts import trait_column
-from schemas.descriptions import UNIQUE
+from schemas.descriptions import RARE
 from schemas.text import fold
 
 _PERSONAL = re.compile(
@@ -23,25 +23,30 @@ _PERSONAL = re.compile(
 )
 _MOST_DOSES = 100
 """A value of more subjects than this is not one person's."""
-_ENOUGH_PEOPLE, _EVERYONE = 100, 0.99
-"""Among fewer people, or with a smaller share alone, it may be one of many sites or lots."""
-_NEARLY_ALL, _FEW_VALUES = 0.9, 10
+_NEARLY_ALL = 0.9
+_ONLY_AN_ID = ((100, 0.99), (1000, _NEARLY_ALL))
+"""People with values of their own, and their share. Short of these it may be many sites or lots."""
+_FEW_VALUES, _FEW_SUBJECTS = 10, 5
 
 
 def read_trait(column: str, table: LineList, rows: Ints) -> Trait:
-    """Refuses what can only be an id. Where it may be one, each person's own values are pooled."""
+    """Refuses what can only be an id. Where it may be one, its rare values are pooled."""
     if _PERSONAL.fullmatch(re.sub(r"[\W_]", "", fold(column))):
         raise _refusal(column, "it is named like one")
     labels, codes = _folded(table.rows[trait_column(column)], rows)
     sizes = np.bincount(codes, minlength=len(labels)) * (labels != BLANK)
     own = _of_one_person(sizes, codes, table, rows)
     alone, filled = sizes[own].sum(), sizes.sum()
-    if own.sum() >= _ENOUGH_PEOPLE and alone >= _EVERYONE * filled and 2 * filled > len(rows):
-        raise _refusal(column, "everyone has a value of their own")
-    if alone > _NEARLY_ALL * filled or own.sum() > max(_FEW_VALUES, len(labels) / 2):
-        renumbered = np.where(own, 0, np.cumsum(~own)).astype(codes.dtype)
-        return Trait((UNIQUE, *labels[~own]), renumbered[codes])
-    return Trait(tuple(labels), codes)
+    only_an_id = any(own.sum() >= n and alone >= share * filled for n, share in _ONLY_AN_ID)
+    if only_an_id and 2 * filled > len(rows):
+        raise _refusal(column, "nearly everyone has a value of their own")
+    if alone > _NEARLY_ALL * filled:
+        # The few that share a value may be namesakes, or one person entered twice.
+        own |= (sizes > 0) & (sizes < _FEW_SUBJECTS)
+    elif own.sum() <= max(_FEW_VALUES, len(labels) / 2):
+        return Trait(tuple(labels), codes)
+    renumbered = np.where(own, 0, np.cumsum(~own)).astype(codes.dtype)
+    return Trait((RARE, *labels[~own]), renumbered[codes])
 
 
 def _folded(

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from pipelines.cohort.cohort import Cohort, Ints, Quality
+from pipelines.cohort.linking import NO_TERM
 from pipelines.ingest.presets.left_out import FOLLOW_UPS
 from schemas.plan import REPORT_PRESETS, Plan
 from schemas.text import fold
@@ -33,6 +34,7 @@ class Feed:
 
     subject_rows: int = 0
     event_rows: int = 0
+    """But for those that name no event: a column that comes blank is as good as cut."""
     follow_ups: int = 0
     """Rows of spontaneous reports left out because their first report is not in the files."""
     daily_totals: bool = False
@@ -45,10 +47,11 @@ class Feed:
     def of(plan: Plan, cohort: Cohort, quality: Quality) -> "Feed":
         read = {role: counts.read for role, counts in quality.rows.items()}
         reasons = quality.reasons["subjects"]
+        nameless = quality.reasons.get("events", {}).get(("filtered", NO_TERM), 0)
         cases_only = all(effect.against == "self" for effect in plan.watched.values())
         return Feed(
             subject_rows=read["subjects"],
-            event_rows=read.get("events", 0),
+            event_rows=read.get("events", 0) - nameless,
             follow_ups=sum(reasons.get(("filtered", why), 0) for why in FOLLOW_UPS),
             daily_totals=bool(plan.subjects and plan.subjects.count),
             lag_days=plan.subjects.lag_days if plan.subjects else 0,

@@ -90,8 +90,9 @@ def test_a_cut_file_is_refused_where_an_amendment_withdraws(tmp_path, rule):
         return pairwatch.run(plan, out=tmp_path / "out", as_of=feeds.AS_OF)
 
     assert night_with(others + fevers).raised == 1
-    with pytest.raises(InputError, match=r"\[events\] fell from 45 to 25"):
-        night_with(others)
+    for lost in ([], [row.replace("Fever", "") for row in fevers]):
+        with pytest.raises(InputError, match=r"\[events\] fell from 45 to 25"):
+            night_with(others + lost)
     assert night_with(others + [row.replace("Fever", "Chills") for row in fevers]).withdrawn == 1
 
 

@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import pairwatch
+from pipelines import steps
 from pipelines.cli.main import main
 from pipelines.errors import InputError
 from pipelines.ledger import Ledger, ledger
@@ -125,6 +126,48 @@ def test_an_alert_comes_with_what_its_run_and_the_latest_read(tmp_path):
     assert (found.record["revision"], found.record["cases"]) == (2, 14)
     for seen, day in ((found.recorded, 2), (found.latest, 3)):
         assert (seen.as_of, list(seen.inputs)) == (night(day).as_of, night(day).inputs)
+
+
+def test_a_review_made_during_a_run_is_in_the_tables_when_it_ends(tmp_path, monkeypatch):
+    plan = feeds.line_list(tmp_path)
+
+    def deliver(run):
+        assert review(plan, alerts(plan)["alert_id"][0], "refuted", note="Late").unpublished
+        return ()
+
+    monkeypatch.setattr(steps, "deliver", deliver)
+    out = pairwatch.run(plan, as_of=feeds.AS_OF).out
+    assert [row["review"] for row in read_csv(out / "alerts.csv")] == ["refuted"]
+    assert [row["note"] for row in read_csv(out / "reviews.csv")] == ["Late"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("before", "after"), [((80,), (10, 80)), ((10, 80), (80,))])
+def test_a_review_does_not_pass_to_another_problem_with_its_cycle(tmp_path, place, before, after):
+    """Simulated: 25 cases on day 10 and on day 80, of which the first come late or are recoded."""
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        'name = "t"\nsubjects = { path = "t.csv", date = "day", count = "n" }\n'
+        'effects.fever = { column = "sick", acceptable = 0.01, unacceptable = 0.02 }\n'
+        'pairs = [{ x = "fever", rule = "lasting" }]'
+    )
+
+    def night_with(bad):
+        rows = (f"{feeds.day(n)},100,{25 if n in bad else n % 2}\n" for n in range(90))
+        (tmp_path / "t.csv").write_text("day,n,sick\n" + "".join(rows))
+        summary = pairwatch.run(plan, as_of="2025-04-01", ledger=str(place))
+        return [text for text in summary.warnings if "another rise" in text]
+
+    night_with(before)
+    first = alerts(plan, ledger=place).filter(cycle=1)["alert_id"].item()
+    review(plan, first, "refuted", ledger=place)
+    (warning,) = night_with(after)
+    assert f"{first} (fever) was reviewed for {feeds.day(before[0])}" in warning
+    assert sql(place, "SELECT review FROM standing_alerts") == [("new",)] * len(after)
+    changes = sql(place, f"SELECT change FROM alert_history WHERE alert_id = '{first}' ORDER BY id")
+    assert changes == [("raised",), ("withdrawn",), ("raised",)]
+    review(plan, first, "confirmed", ledger=place)
+    assert not night_with(after)
 
 
 def reviewer(place, name, barrier):

@@ -73,7 +73,12 @@ def test_values_that_may_be_ids_are_pooled_and_stop_no_run(own, shared):
     cells = shared + [f"C{n}" for n in range(own)]
     rows = described(cells, [True] * len(cells), "card")
     others = {shared[0] or "(blank)": len(shared)} if shared else {}
-    assert dict(rows["value", "cases"].rows()) == {"(unique values)": own} | others
+    assert dict(rows["value", "cases"].rows()) == {"(rare values)": own} | others
+
+
+def test_where_nearly_all_differ_a_value_that_two_share_is_pooled_too():
+    cells = ["Jo Bloggs"] * 2 + [f"C{n}" for n in range(40)]
+    assert described(cells, [True] * 42, "card")["value"].to_list() == ["(rare values)"]
 
 
 def test_a_site_id_is_no_persons_id():
