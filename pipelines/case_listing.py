@@ -22,9 +22,13 @@ from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import load_sources
 from pipelines.ingest.parts import trait_column
 from pipelines.ingest.sources import find_sources, resolve_plan
+from pipelines.ledger.definitions import differences
+from pipelines.ledger.errors import first_few
 from pipelines.monitor.alert_spans import span_of_days, span_of_subjects, stratum_bounds
+from pipelines.monitor.definitions import define_pairs, open_keys
 from pipelines.monitor.designs import design_plan
 from pipelines.monitor.findings import monitor_pairs
+from pipelines.monitor.lasting_pair import Design
 from pipelines.monitor.streams import pair_all
 from pipelines.planfile import load_plan
 from pipelines.publish.listing_file import check_listing_name, excel_caution, write_listing
@@ -87,8 +91,8 @@ def cases(
         ledger: The ledger, as for `run`.
 
     Raises:
-        InputError: The id is unknown, its pair has left the plan, the effect has counts and no
-            line list, or `file` holds something other than an earlier listing.
+        InputError: The id is unknown, its pair has changed or left the plan, the effect has
+            counts and no line list, or `file` holds something other than an earlier listing.
     """
     if file is not None:
         check_listing_name(Path(file))
@@ -99,6 +103,10 @@ def cases(
     loads = load_sources(find_sources(plan), Cache.of(plan, writable=False))
     cohort, quality, exposures = link_tables(plan, loads, as_of)
     refuse_many_rejected(plan, quality)
+    designs = design_plan(plan)
+    definition = define_pairs(plan, designs, cohort)[pair.name]
+    if moved := differences(found.definition, definition, open_keys(plan)):
+        raise _not_as_it_was(pair.name, first_few(moved, "; "))
     if name in cohort.counts_only:
         raise InputError(f"The plan has only daily counts of {name}, so it has no cases to list.")
 
@@ -109,7 +117,9 @@ def cases(
         stratum = strata.index(fold(alert["stratum"]))
         baseline = count_baselines(plan, cohort, exposures, day_number(as_of)).get(name)
         tested = counted_cases(name, cohort, exposures, baseline)
-        counted = _counted_at_crossing(plan, pair, alert, stratum, cohort, tested, as_of)
+        counted = _counted_at_crossing(
+            plan, designs[pair.name], alert, stratum, cohort, tested, as_of
+        )
         rise = _rise(alert, stratum, cohort, tested) if pair.lasting else ""
         start, end = stratum_bounds(cohort, stratum)
         positions = np.union1d(cohort.cases[name], counted)
@@ -130,17 +140,21 @@ def cases(
 
 def _pair_of(plan: Plan, alert: Mapping[str, Any]) -> Pair:
     for pair in plan.pairs:
-        if pair.name == alert["pair"] and pair.lasting == (alert["rise_on"] is not None):
+        if pair.name == alert["pair"]:
             return pair
-    raise InputError(
-        f"The pair {alert['pair']} is no longer in the plan as it was, so its cases cannot be "
+    raise _not_as_it_was(alert["pair"], "it is gone")
+
+
+def _not_as_it_was(pair: str, how: str) -> InputError:
+    return InputError(
+        f"The pair {pair} is no longer in the plan as it was ({how}), so its cases cannot be "
         "found. Give a copy of the plan that has it, with the same name, --out and --ledger."
     )
 
 
 def _counted_at_crossing(
     plan: Plan,
-    pair: Pair,
+    design: Design,
     alert: Mapping[str, Any],
     stratum: int,
     cohort: Cohort,
@@ -148,10 +162,10 @@ def _counted_at_crossing(
     as_of: date,
 ) -> Ints:
     """The crossing is the recorded one, also where the data would now put it elsewhere."""
-    designs = {pair.name: design_plan(plan)[pair.name]}
+    designs = {alert["pair"]: design}
     streams = pair_all(plan, designs, cohort)
-    if not pair.lasting:
-        return tested.positions[span_of_subjects(alert, stratum, streams[pair.name], tested).cases]
+    if stream := streams.get(alert["pair"]):
+        return tested.positions[span_of_subjects(alert, stratum, stream, tested).cases]
     ended = monitor_pairs(plan, designs, cohort, streams, as_of).status.filter(
         pl.col("cycle") < alert["cycle"],
         pl.col("ended_on") < alert["rise_on"],

@@ -54,9 +54,10 @@ class RunInputs:
 
 @dataclass(frozen=True)
 class RecordedAlert:
-    """An alert's latest record, the run that recorded it, and the plan's latest run."""
+    """An alert's latest record and pair, the run that recorded it, and the plan's latest run."""
 
     record: Mapping[str, Any]
+    definition: Mapping[str, Any]
     recorded: RunInputs
     latest: RunInputs
 
@@ -140,7 +141,8 @@ def find_alert(
         return RunInputs(run.run_id, run.as_of, database.inputs(run.run_id))
 
     recorder = next(run for run in history.runs if run.run_id == record["run_id"])
-    return RecordedAlert(record, inputs(recorder), inputs(history.runs[-1]))
+    definition = history.pairs[record["pair"]].definition
+    return RecordedAlert(record, definition, inputs(recorder), inputs(history.runs[-1]))
 
 
 def _loaded(plan: Plan | Place) -> Plan:
@@ -187,8 +189,9 @@ def _by_prefix(plan: Plan, history: History, prefix: str) -> dict[str, Any]:
 def title(alert: Mapping[str, Any]) -> str:
     """Such as "fever in North (fever+rash, cycle 2)"."""
     stratum = f" in {' '.join(alert['stratum'].split())}" if alert["stratum"] else ""
-    cycle = f", cycle {alert['cycle']:,}" if alert["cycle"] > 1 else ""
-    return f"{alert['effect']}{stratum} ({alert['pair']}{cycle})"
+    place = [alert["pair"]] if alert["pair"] != alert["effect"] else []
+    place += [f"cycle {alert['cycle']:,}"] if alert["cycle"] > 1 else []
+    return f"{alert['effect']}{stratum}" + (f" ({', '.join(place)})" if place else "")
 
 
 def _login() -> str | None:

@@ -43,11 +43,11 @@ def check_definitions(known: Mapping[str, PairState], snapshot: Snapshot) -> Non
     """A test that is changed after it has seen data no longer keeps its alpha."""
     free = set(snapshot.open_keys)
     moved = {
-        name: differences
+        name: texts
         for name, definition in snapshot.definitions.items()
         if name in known
         and known[name].under_way
-        and (differences := _differences(known[name].definition, as_stored(definition), free))
+        and (texts := differences(known[name].definition, definition, free))
     }
     if not moved:
         return
@@ -82,9 +82,9 @@ def _resharing(known: Mapping[str, PairState], snapshot: Snapshot, moved: Iterab
     )
 
 
-def _differences(
-    old: Mapping[str, Any], new: Mapping[str, Any], free: Collection[str]
-) -> list[str]:
+def differences(old: Mapping[str, Any], new: Mapping[str, Any], free: Collection[str]) -> list[str]:
+    """In words, how a definition departs from the stored one. `free` are its open keys."""
+
     def known(key: str, value: Any) -> Any:
         if key in free and isinstance(value, dict):
             return {inner: value[inner] for inner in value if inner in old[key]}
@@ -92,7 +92,7 @@ def _differences(
 
     return [
         text
-        for key, value in new.items()
+        for key, value in as_stored(new).items()
         if key in old or key not in free
         for text in _described(key, old.get(key), known(key, value))
     ]

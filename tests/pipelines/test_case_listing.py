@@ -134,9 +134,13 @@ def test_a_study_day_counts_from_the_first_dose_and_the_delay_from_the_cases_own
     ]
 
 
-def test_a_pair_that_left_the_plan_is_refused(small, tmp_path):
-    (tmp_path / "plan.toml").write_text(PLAN.replace("rash", "spots"))
-    with pytest.raises(pairwatch.InputError, match="no longer in the plan"):
+@pytest.mark.parametrize(
+    ("old", "new", "how"),
+    [("rash", "spots", "it is gone"), ("[0, 7]", "[0, 1]", "window_days was")],
+)
+def test_a_pair_that_changed_or_left_the_plan_is_refused(small, tmp_path, old, new, how):
+    (tmp_path / "plan.toml").write_text(PLAN.replace(old, new))
+    with pytest.raises(pairwatch.InputError, match=f"no longer in the plan.*{how}"):
         pairwatch.cases("plan.toml", small)
 
 

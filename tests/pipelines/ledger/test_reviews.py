@@ -13,7 +13,7 @@ from schemas.reviews import REVIEWS, STATUSES
 from tests.campaigns import contents, read_csv
 from tests.pipelines.ledger import feeds, forks
 from tests.pipelines.ledger.databases import dump, sql
-from tests.pipelines.ledger.nights import alert, night, plan_with, run
+from tests.pipelines.ledger.nights import alert, lasting_alert, night, plan_with, run
 
 PLAN = plan_with()
 NOTE = '=HYPERLINK("x"), Zoë\'s\n\x1b[2J<b>"lot" 7</b>; DROP TABLE reviews'
@@ -83,6 +83,13 @@ def test_the_list_has_new_alerts_first_with_their_age(tmp_path):
         (name, day, (date.today() - day).days)
         for name, day in (("c", fifth), ("b", first), ("a", first))
     ]
+
+
+def test_the_list_shows_a_lasting_alerts_rise(tmp_path, capsys):
+    run(tmp_path / "l", night(1, lasting_alert("abc")))
+    assert main(["alerts", str(feeds.line_list(tmp_path)), "--ledger", "l"]) == 0
+    row = " ".join(capsys.readouterr().out.splitlines()[1].split())
+    assert row.endswith("2025-02-10 to 2025-02-20 9 1.5 provisional")
 
 
 @pytest.mark.parametrize(
