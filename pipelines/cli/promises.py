@@ -189,8 +189,8 @@ def _lasting_effect(effect: LastingEffect, noun: str) -> Iterator[str]:
         )
     if effect.against == "control" and effect.odds:
         yield _paragraph(
-            f"This takes the controls to have {_times(1 / effect.odds, 'the time at risk')} of the "
-            "exposed. With less, the wait is longer.",
+            f"This takes the controls to have {_times(1 / effect.odds, 'as much time')} at risk as "
+            "the exposed. With less, the wait is longer.",
             4,
         )
 

@@ -21,7 +21,12 @@ from pipelines.cohort.errors import check_denominator, refuse_copies
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.id_codes import code_ids
 from pipelines.cohort.id_hashes import hash_ids
-from pipelines.cohort.later_doses import ambiguous_onset_day, merged_in_totals, unwatched_doses
+from pipelines.cohort.later_doses import (
+    ambiguous_onset_day,
+    ambiguous_study_day,
+    merged_in_totals,
+    unwatched_doses,
+)
 from pipelines.cohort.line_list import HELD, LATER, LineList, day_number
 from pipelines.cohort.linking import EventRows
 from pipelines.cohort.ordering import Line, by_day, in_order
@@ -133,6 +138,7 @@ class _Assembly:
         if self._events:
             links = self._events.link_to_subjects(index, subjects, self._ids, self._awaited)
             self._notices += ambiguous_onset_day(plan, links, doses.starts)
+            self._notices += ambiguous_study_day(plan, links, doses, subjects, self._ids)
         # Without a window, an event after any dose already makes its person a case.
         if plan.basis == "exposed" and any(e.window_days for e in plan.watched.values()):
             self._later_doses = index.later_doses(subjects)

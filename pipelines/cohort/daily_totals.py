@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
+from pipelines.cohort.baselines.counts import dates_of, places_of, slots
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.id_hashes import hash_ids
@@ -25,23 +26,18 @@ from pipelines.errors import InputError
 from pipelines.ingest.parts import cases_column
 
 
-def _slots(strata: Keys, days: Keys) -> Ints:
-    """One sortable number for a stratum and a day."""
-    return np.asarray((strata.astype(np.int64) << 32) + days.astype(np.int64) + (1 << 31))
-
-
 class Totals:
     """How many subjects each stratum has on each day. Rows for the same day are added up."""
 
     def __init__(self, table: LineList, strata: Strata) -> None:
         self._table, self._strata = table, strata
         self._rows = np.flatnonzero(table.alive)
-        slots = _slots(strata.of_row[self._rows], table.days("date")[self._rows])
-        self._slots = distinct(slots)
-        self._day_of_row = np.searchsorted(self._slots, slots)
+        own = slots(strata.of_row[self._rows], table.days("date")[self._rows])
+        self._slots = distinct(own)
+        self._day_of_row = np.searchsorted(self._slots, own)
         self._sizes = self._daily("count")
         self._before = np.cumsum(self._sizes) - self._sizes
-        self._stratum, self._days = self._slots >> 32, (self._slots & 0xFFFFFFFF) - (1 << 31)
+        self._stratum, self._days = places_of(self._slots), dates_of(self._slots)
         self._exposed = self._stratum < len(strata.values)
         filled = self._exposed & (self._sizes > 0)
         self.line = line_of(
@@ -117,7 +113,7 @@ class Totals:
 
     def _day_of(self, events: LineList, rows: Ints) -> tuple[Ints, Mask]:
         strata = self._strata.of_rows_in(events)[rows]
-        return find(self._slots, _slots(strata, events.days("date")[rows]))
+        return find(self._slots, slots(strata, events.days("date")[rows]))
 
     def left_out(self, events: LineList, rows: Ints) -> Mask:
         """Which of these event rows lie in a stratum that `where` took out of the totals."""

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipelines.cohort.cohort import Ints
-from pipelines.cohort.doses import Links
+from pipelines.cohort.doses import Doses, Links
 from pipelines.cohort.exposures import Exposures, Onsets
-from pipelines.cohort.sorting import Keys, distinct, run_heads, spread
+from pipelines.cohort.line_list import LineList
+from pipelines.cohort.onset_days import first_dose
+from pipelines.cohort.sorting import Keys, distinct, find, order_by, run_heads, spread
 from pipelines.warnings import Notice
 from schemas.plan import Plan
 
@@ -65,4 +67,23 @@ def ambiguous_onset_day(plan: Plan, links: Links, starts: Keys | None) -> Iterat
             "Some people with events have several doses, and `onset_day` is counted from the "
             "first. If it counts from the latest, its cases go to the wrong dose: give `onset` as "
             "a date.",
+        )
+
+
+def ambiguous_study_day(
+    plan: Plan, links: Links, doses: Doses, subjects: LineList, ids: Ints
+) -> Iterator[Notice]:
+    """The study may have begun with a dose that `where` leaves out."""
+    if not (plan.events and plan.events.study_day) or doses.days is None:
+        return
+    left_out, dates = np.flatnonzero(~subjects.kept), subjects.days("date")
+    left_out = left_out[order_by(ids[left_out], dates[left_out])]
+    at, found = find(ids[left_out], ids[doses.rows[links.subjects]])
+    if (dates[left_out[at[found]]] < first_dose(doses, links)[found]).any():
+        yield Notice(
+            "onset-day-of-first-dose",
+            "unwatched",
+            "Some people with events have an earlier dose that `where` leaves out, and `study_day` "
+            "is counted from the first that it keeps. If the study began with the earlier one, "
+            "their onsets are too late: give `onset` as a date.",
         )

@@ -13,7 +13,7 @@ ALWAYS = 4 * NEVER
 """An effect with no window has the window [-ALWAYS, ALWAYS]."""
 
 
-def _first_dose(doses: Doses, links: Links) -> Ints:
+def first_dose(doses: Doses, links: Links) -> Ints:
     """For each link, the earliest start among the subjects that its event may belong to."""
     if doses.starts is None or not len(links.rows):
         return np.full(len(links.rows), NEVER)
@@ -24,7 +24,7 @@ def _first_dose(doses: Doses, links: Links) -> Ints:
 
 def days_after_first_dose(events: LineList, doses: Doses, links: Links) -> Ints:
     """For each link, the date that `onset_day` stands for; NEVER if unknown."""
-    dosed, days = _first_dose(doses, links), events.days("onset_day")[links.rows]
+    dosed, days = first_dose(doses, links), events.days("onset_day")[links.rows]
     return np.where((dosed == NEVER) | (days == NEVER), NEVER, dosed + days)
 
 

@@ -25,7 +25,7 @@ def totals_warnings(plan: Plan, totals: Totals) -> Iterator[Notice]:
         )
     stratum, apart, change = totals.steps()
     yield from _cumulative(stratum, change)
-    if len(apart) > 1 and apart.min() >= _WEEK:
+    if len(apart) and apart.min() >= _WEEK:
         yield from _not_daily(plan)
     yield from _where_on_totals_only(plan)
 

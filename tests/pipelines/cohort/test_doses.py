@@ -97,6 +97,13 @@ def test_a_numbered_day_counts_from_the_first_dose_and_not_before_it_has_come():
     assert warned(found, "`onset_day` is counted from the first")
 
 
+@pytest.mark.parametrize(("dose", "doubtful"), [("1", False), ("2", True)])
+def test_a_study_day_is_doubtful_when_where_leaves_out_the_first_dose(dose, doubtful):
+    keys = WEEK | {"events": {"study_day": "onset"}, "subjects": {"where": {"dose": dose}}}
+    found = analyse(TWICE, fevers("a | 24"), **keys)
+    assert warned(found, "`study_day` is counted from the first that it keeps") == doubtful
+
+
 def test_an_effect_with_no_terms_takes_any_event_that_its_where_keeps():
     events = "id | term | serious \n a | | Y \n b | Fever | N \n b | | N"
     found = analyse(TWICE, events, rash={"terms": [], "where": {"serious": "Y"}})
