@@ -13,6 +13,7 @@ from prefect.settings import get_current_settings
 from pipelines import steps
 from pipelines.errors import InputError, PairwatchError
 from pipelines.flows import surveillance
+from pipelines.ledger import places
 from pipelines.orchestration.server import drain
 from pipelines.publish.events import await_stored, post_events
 from tests.pipelines.orchestration.runs import PATIENCE, database_text, pairwatch, spoil_dates
@@ -79,8 +80,8 @@ def test_the_ledgers_password_is_used_but_not_stored(stored, plan, closed_port, 
     password, opened = secrets.token_hex(), []
     place = f"127.0.0.1:{closed_port}/alerts"
     url = f"postgresql://watcher:{password}@{place}"
-    real = steps.Ledger
-    monkeypatch.setattr(steps, "Ledger", lambda given: opened.append(given) or real(given))
+    real = places.Ledger
+    monkeypatch.setattr(places, "Ledger", lambda given: opened.append(given) or real(given))
 
     assert pairwatch("run", plan, "--ledger", url) == 1
     with pytest.raises(PairwatchError, match="not available"):
