@@ -54,6 +54,8 @@ def no_controls(
         named += f" and {len(empty) - _NAMED:,} more strata" * (len(empty) > _NAMED)
         where, there = (f" in {named}", " there") if named else ("", "")
         text = f"No subject{where} {cause.nobody}, so {name} is not being watched{there}."
+        if named and not effect.control_days:
+            text += " Controls must share each `strata` column that their `where` does not name."
         yield Notice("no-controls", "unwatched", f"{text} {cause.remedy}")
 
 

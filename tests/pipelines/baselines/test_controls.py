@@ -164,3 +164,10 @@ def test_a_list_of_cases_has_no_late_doses():
     plan = plan_of("self", LATER, subjects={"reported": "seen"})
     found = analyse(plan, dosed([0], seen=[day(20)]), rashes((0, 19)))
     assert not texts(found, "late-doses")
+
+
+def test_controls_picked_by_another_column_than_the_strata_are_told_why_they_serve_none():
+    plan = plan_of("control", WINDOW, subjects={"strata": ["given"]}, control=PLACEBO)
+    arms = ["drug", "placebo"]
+    found = analyse(plan, dosed([0, 0], arm=arms, given=arms), rashes())
+    assert "each `strata` column" in texts(found, "no-controls")
