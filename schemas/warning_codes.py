@@ -55,6 +55,7 @@ WARNING_CODES = (
     "term-inside-cell",
     "term-near-miss",
     "term-never-seen",
+    "totals-not-daily",
     "uncertain-onset",
     "unreadable-dates",
     "version-changes-stratum",
