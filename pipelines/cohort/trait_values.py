@@ -70,7 +70,7 @@ def _folded(
 def _of_one_person(
     sizes: Ints, codes: NDArray[np.unsignedinteger], table: LineList, rows: Ints
 ) -> Mask:
-    own = sizes == 1
+    own: Mask = sizes == 1
     few = (sizes > 1) & (sizes <= _MOST_DOSES)
     if table.has("id") and few.any():
         at = np.flatnonzero(few[codes])

@@ -19,7 +19,7 @@ _MOST_SUBJECTS, _MOST_EVENTS = 0.05, 0.5
 _MOST_SUBJECT_ROWS, _MOST_EVENT_ROWS = 0.01, 0.05
 """The shares that may go in a run that withdraws or ends an alert."""
 _FEWEST_ROWS, _FEW_ROWS = 2, 5
-"""So many may be retracted from any list, and from one that is three times as long."""
+"""A third of a short list may be retracted, within these bounds."""
 
 
 def check_drop(
@@ -31,7 +31,7 @@ def check_drop(
     signs = _falls(last, doses, snapshot)
     withdrawn = records.filter(change="withdrawn")
     if calmed := {*withdrawn["alert_id"], *_ended(history, records)}:
-        # A file may be cut a little each night, or on a night before the one that it tells.
+        # A file may be cut a little each night, or some nights before an alert gives way.
         for run in () if signs else _back_to_raising(runs, history, calmed):
             if signs := _fewer_rows(run, snapshot):
                 since = run

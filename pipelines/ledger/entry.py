@@ -10,10 +10,11 @@ import sqlalchemy as sa
 
 from pipelines.errors import PairwatchError
 from pipelines.ledger import guards, tables
-from pipelines.ledger.changes import as_lines, compare, last_raised, latest_of
+from pipelines.ledger.changes import as_lines, compare, latest_of
 from pipelines.ledger.corrections import correction_notices
 from pipelines.ledger.definitions import check_definitions, check_swaps
 from pipelines.ledger.drops import check_drop, fall_notices
+from pipelines.ledger.errors import first_few
 from pipelines.ledger.history import History, Run, up_to_last_finished
 from pipelines.ledger.late_doses import late_dose_notices
 from pipelines.ledger.pairs import PairState, changed_pairs
@@ -81,7 +82,6 @@ def draft_entry(history: History, snapshot: Snapshot, *, dry_run: bool, accept_d
         first_run=not done,
         notices=(*_retired({**history.pairs, **pairs}, alerts, done), *notices),
         reviews=history.reviews,
-        raised=last_raised(every_record),
     )
     return Entry(recorded, records, pairs, bool(drop), written)
 
@@ -98,8 +98,7 @@ def _retired(
     )
     if not names:
         return []
-    listed = ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if names[10:] else "")
-    text = f"No longer in the plan, so retired and not being watched: {listed}."
+    text = f"No longer in the plan, so retired and not being watched: {first_few(names)}."
     if kept.height:
         text += f" Alerts kept as last recorded, and no longer checked: {kept.height:,}."
     return [Notice("pair-retired", "unwatched", text)]

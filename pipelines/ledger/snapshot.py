@@ -69,8 +69,6 @@ class Recorded:
     notices: tuple[Notice, ...]
     reviews: pl.DataFrame = field(repr=False)
     """Every review of the plan, oldest first, in REVIEW_COLUMNS. Its notes are free text."""
-    raised: pl.DataFrame
-    """`alert_id` and `raised_on`: the as-of date of the run that last raised each alert."""
 
     @cached_property
     def history(self) -> list[dict[str, Any]]:

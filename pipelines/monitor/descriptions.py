@@ -85,7 +85,8 @@ def _pooled(values: Sequence[str], subjects: Ints | None, cases: Ints, least: in
     rows = [row(values[i], int(sizes[i]), int(cases[i])) for i in np.flatnonzero(~small).tolist()]
     if small.any():
         lead, found = int(np.argmax(cases * small)), int(cases[small].sum())
-        named = subjects is not None and cases[lead] >= least and 2 * cases[lead] > found
+        # In a smaller row, that the leader has `least` cases would narrow down the rest.
+        named = subjects is not None and 2 * cases[lead] > found >= 2 * least - 1
         value = LED_BY.format(values[lead]) if named else POOLED
         rows.append(row(value, int(sizes[small].sum()), found))
     return rows

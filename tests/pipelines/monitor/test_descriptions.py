@@ -45,6 +45,8 @@ def test_a_lot_that_must_be_pooled_is_still_named():
     sick = [False] * 39 + [True] * 15
     rows = described(["C"] * 20 + ["B"] * 20 + ["A"] * 14, sick, hide_below=5)
     assert rows[:, 6:9].rows() == [("(others, mostly A)", 34, 15), ("C", 20, 0)]
+    # Five of these six would be A's, and so one B's.
+    assert described(["B"] * 20 + ["A"] * 5, sick[20:45], hide_below=5)["value"][0] == "(others)"
 
 
 def test_a_column_with_a_value_for_each_person_is_refused():
