@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from pipelines import __version__
+from pipelines.cli.startup import load_pandera_without_pandas, tune_interpreter
 from pipelines.cli.terminal import plain
 from pipelines.errors import PairwatchError
 
@@ -153,7 +154,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. PAIRWATCH_DEBUG=1 shows tracebacks."""
-    args = _parser().parse_args(argv)
+    return _perform(_parser().parse_args(argv))
+
+
+def _perform(args: argparse.Namespace) -> int:
     try:
         return int(import_module(f"pipelines.cli.{args.command}").main(args))
     except KeyboardInterrupt:
@@ -188,9 +192,10 @@ def console() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks must not fail a run that has done its work.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Imports make millions of objects that live to the end; searching them for cycles is waste.
-    gc.set_threshold(200_000)
-    status = main()
+    tune_interpreter()
+    args = _parser().parse_args()
+    load_pandera_without_pandas()
+    status = _perform(args)
     gc.freeze()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

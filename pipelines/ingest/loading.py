@@ -47,10 +47,19 @@ def load_source(source: Source, cache: Cache | None) -> Loaded:
 
 
 def load_sources(sources: Sequence[Source], cache: Cache | None) -> list[Loaded]:
+    """Two at a time, as part of each file's work keeps only one core busy.
+
+    The results, and the error if several have one, are in the order of the sources.
+    """
     loads = []
-    for done, source in enumerate(sources):
-        _log.info("Reading %s", source.names[0], extra={"progress": (done, len(sources))})
-        loads.append(load_source(source, cache if source.slow else None))
+    with ThreadPoolExecutor(2) as readers:
+        reading = [readers.submit(load_source, s, cache if s.slow else None) for s in sources]
+        try:
+            for done, (source, future) in enumerate(zip(sources, reading, strict=True)):
+                _log.info("Reading %s", source.names[0], extra={"progress": (done, len(sources))})
+                loads.append(future.result())
+        finally:
+            readers.shutdown(cancel_futures=True)
     return loads
 
 

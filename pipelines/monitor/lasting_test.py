@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import numpy as np
@@ -18,6 +19,7 @@ from schemas.plan import Plan
 from sequential_core.estimates import joint_estimates, log_relative_risk
 
 _UNBOUNDED = "no upper end: there is no case in the comparison yet"
+_MANY_DAYS = 30_000
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -26,13 +28,16 @@ def watch_pairs(
 ) -> Tables:
     """Test these pairs. Each effect has cycles of its own, and is not held up by its partner."""
 
-    @functools.cache
     def watch(effect: LastingEffect) -> WatchedDays:
         return watch_effect(effect, day_table(plan, effect.name, cohort, as_of))
 
+    effects = dict.fromkeys(effect for design in designs.values() for effect in design.effects)
+    # numpy lets go of the interpreter's lock, but only long arrays repay the handing over.
+    with ThreadPoolExecutor(2 if len(cohort.day_ends) > _MANY_DAYS else 1) as cores:
+        watched = dict(zip(effects, cores.map(watch, effects), strict=True))
     rows = TableRows(cohort.strata)
     for name, design in designs.items():
-        _add_pair(rows, plan, name, {effect: watch(effect) for effect in design.effects}, cohort)
+        _add_pair(rows, plan, name, {effect: watched[effect] for effect in design.effects}, cohort)
         rows.close_pair(first_alert="crossed_on")
     return rows.tables()
 

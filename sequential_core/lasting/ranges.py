@@ -13,7 +13,7 @@ from sequential_core.binomial import Flags, Floats, Ints
 Rows = slice | Ints
 _Number = TypeVar("_Number", bound=np.number[Any])
 # Working arrays of this many rows stay in the processor's cache.
-_BATCH_ROWS = 16_384
+_BATCH_ROWS = 131_072
 
 
 @dataclass(frozen=True, eq=False)
