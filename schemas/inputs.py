@@ -4,6 +4,7 @@ A cell that cannot be parsed arrives as a null, with a true in `unread:COLUMN`, 
 taken for a blank. Each check is named for the reason that rejected.csv gives.
 """
 
+import threading
 from collections.abc import Callable
 from datetime import date
 from functools import lru_cache
@@ -80,6 +81,8 @@ _COLUMNS: dict[str, tuple[Any, tuple[_Rule, ...]]] = {
     ),
     "unread": (pl.Boolean, (("cell cannot be read", pl.Expr.not_),)),
 }
+# Files are read side by side, and pandera sets itself and each schema up on first use.
+_ONE_AT_A_TIME = threading.Lock()
 FAILURES = pl.Schema({"index": pl.UInt32, "column": pl.String, "reason": pl.String})
 
 
@@ -118,8 +121,11 @@ def failures(rows: pl.DataFrame) -> pl.DataFrame:
     schema = line_list(tuple(rows.columns))
     try:
         # The environment can switch pandera off, and these checks decide which rows count.
-        with config_context(
-            validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+        with (
+            _ONE_AT_A_TIME,
+            config_context(
+                validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+            ),
         ):
             schema.validate(rows, lazy=True)
     except SchemaErrors as errors:

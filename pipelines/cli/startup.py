@@ -2,7 +2,6 @@
 
 import gc
 import sys
-from importlib import import_module
 
 
 def tune_interpreter() -> None:
@@ -20,13 +19,18 @@ class _NoPandas:
 
 
 def load_pandera_without_pandas() -> None:
-    """pandera loads pandas wherever that is installed, which is a third of a command's start.
+    """pandera loads pandas wherever that is installed, which is a quarter of a command's start.
 
     The command validates only polars frames, for which pandera supports having no pandas.
     """
     if "pandas" not in sys.modules:
         sys.meta_path.insert(0, _NoPandas)
         try:
-            import_module("pandera.polars")
+            import pandera.polars as pa
+            import polars as pl
+
+            # It looks for pandas once more at its first check, and remembers the answer.
+            schema = pa.DataFrameSchema({"n": pa.Column(int, pa.Check.ge(0))})
+            schema.validate(pl.DataFrame({"n": [0]}))
         finally:
             sys.meta_path.remove(_NoPandas)

@@ -12,7 +12,7 @@ from sequential_core.binomial import Flags, Floats, Ints
 
 Rows = slice | Ints
 _Number = TypeVar("_Number", bound=np.number[Any])
-# Working arrays of this many rows stay in the processor's cache.
+# Few enough rows to stay near the processor, and enough for threads to work side by side.
 _BATCH_ROWS = 131_072
 
 
@@ -52,7 +52,7 @@ class Ranges:
         return np.arange(self.lengths.sum()) + np.repeat(self.first - self.begins, self.lengths)
 
     def batches(self) -> Iterator[tuple[Ints, "Ranges"]]:
-        """The ranges that have rows, a few thousand rows at a time, with their numbers."""
+        """The ranges that have rows, a batch of rows at a time, with their numbers."""
         filled = np.flatnonzero(self.lengths)
         if len(filled) == len(self.first) > 0 and self.begins[-1] < _BATCH_ROWS:
             yield filled, self
