@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.assemble import link_tables
-from pipelines.cohort.baselines.counting import count_baselines
+from pipelines.cohort.baselines.count_effects import count_baselines
 from pipelines.cohort.case_rows import case_rows
 from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.describing import counted_cases

@@ -10,7 +10,7 @@ import polars as pl
 
 from pipelines.cohort import warnings
 from pipelines.cohort.answers import add_column_cases
-from pipelines.cohort.baselines.counting import count_baselines
+from pipelines.cohort.baselines.count_effects import count_baselines
 from pipelines.cohort.cases import Cases, Matches
 from pipelines.cohort.cohort import Cohort, EffectCounts, Ints, Quality
 from pipelines.cohort.daily_totals import Totals

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from pipelines.cohort.baselines.counted import Counted
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.cohort import Cohort
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import NEVER

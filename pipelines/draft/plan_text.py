@@ -17,7 +17,7 @@ from pipelines.draft.hints import (
     where_hints,
 )
 from pipelines.draft.presets import find_preset, preset_lines
-from pipelines.draft.tables import guess_tables
+from pipelines.draft.reading import guess_tables
 from pipelines.draft.toml_lines import column_line, comment_lines, key_line, quoted, rivals, slug
 from pipelines.ingest.formats.archives import reading
 from pipelines.ingest.formats.encodings import WESTERN

@@ -17,8 +17,8 @@ from pipelines.monitor.lasting_effect import evidence_by_day
 from pipelines.monitor.lasting_pair import Design, LastingPair
 from pipelines.monitor.lasting_test import watch_pairs
 from pipelines.monitor.paper_test import watch_streams
+from pipelines.monitor.results import Tables
 from pipelines.monitor.streams import PairStreams
-from pipelines.monitor.tables import Tables
 from pipelines.warnings import Notice
 from schemas.plan import Plan
 from schemas.text import fold

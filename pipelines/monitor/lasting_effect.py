@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pipelines.cohort.cohort import Ints
 from pipelines.monitor.baselines.day_table import DayTable
 from pipelines.monitor.lasting_pair import LastingEffect
-from pipelines.monitor.tables import LEVEL
+from pipelines.monitor.results import LEVEL
 from schemas.outputs import STATES
 from sequential_core import Cycles, estimate_rate, estimate_ratio, watch_days
 

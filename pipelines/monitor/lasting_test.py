@@ -12,8 +12,8 @@ from pipelines.cohort.sorting import Mask
 from pipelines.monitor.baselines import day_table
 from pipelines.monitor.lasting_effect import Columns, WatchedDays, watch_effect
 from pipelines.monitor.lasting_pair import LastingEffect, LastingPair
+from pipelines.monitor.results import LEVEL, TableRows, Tables
 from pipelines.monitor.streams import answered, count_between
-from pipelines.monitor.tables import LEVEL, TableRows, Tables
 from schemas.outputs import STATES
 from schemas.plan import Plan
 from sequential_core.estimates import joint_estimates, log_relative_risk

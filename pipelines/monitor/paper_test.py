@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.sorting import Mask
 from pipelines.monitor.calendar import Calendar, settled_through
+from pipelines.monitor.results import LEVEL, TableRows, Tables
 from pipelines.monitor.streams import PairStreams, count_between
-from pipelines.monitor.tables import LEVEL, TableRows, Tables
 from schemas.outputs import STATES
 from schemas.plan import Pair, Plan
 from sequential_core import (

@@ -25,8 +25,8 @@ from pipelines.ingest.cache import Cache
 from pipelines.ingest.loading import Loaded, load_source
 from pipelines.ingest.sources import Source, find_sources
 from pipelines.monitor.findings import Findings, conclude, monitor_pairs
+from pipelines.monitor.results import Tables
 from pipelines.monitor.streams import PairStreams
-from pipelines.monitor.tables import Tables
 from pipelines.orchestration import dask_jobs
 from pipelines.orchestration.conductor import step_task
 from pipelines.report.sentences import counted

@@ -27,8 +27,8 @@ from pipelines.ingest.parts import InputFile
 from pipelines.ingest.sources import Source
 from pipelines.monitor.findings import monitor_pairs
 from pipelines.monitor.lasting_pair import Design
+from pipelines.monitor.results import Tables
 from pipelines.monitor.streams import pair_all
-from pipelines.monitor.tables import Tables
 from pipelines.orchestration.errors import guarded
 from pipelines.orchestration.server import drain
 from schemas.plan import Plan

@@ -140,6 +140,7 @@ def test_pipeline_equals_the_row_by_row_monitor(seed):
         assert account["read"] == fates == len(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_without_ordering_each_day_has_the_same_subjects_and_cases(seed):
     plan, subjects, events, as_of = campaign(seed)

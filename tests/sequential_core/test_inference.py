@@ -44,6 +44,7 @@ def test_no_bias_and_full_coverage_over_every_stop_of_a_rare_effect():
     assert covered == approx([0.612, 0.904], abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "options"),
     [

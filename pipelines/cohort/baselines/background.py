@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from pipelines.cohort.baselines import gaps
-from pipelines.cohort.baselines.counted import Counted
+from pipelines.cohort.baselines import warnings
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.baselines.counts import (
     BackgroundCounts,
     Coverage,
@@ -17,9 +17,9 @@ from pipelines.cohort.baselines.counts import (
     places_of,
     slots,
 )
+from pipelines.cohort.baselines.grouping import Window, daily, days_at_risk, merge_alike, take
 from pipelines.cohort.baselines.onsets import earliest, last_complete_day
 from pipelines.cohort.baselines.rates import RateTable
-from pipelines.cohort.baselines.tallies import Window, daily, days_at_risk, merge_alike, take
 from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
@@ -125,7 +125,7 @@ class _Counter:
         own = onsets.counted & (exposures.stratum[onsets.subjects] != CONTROL)
         subjects, last = onsets.subjects[own], onsets.last[own]
         vague = len(distinct(onsets.rows[own][onsets.first[own] < last]))
-        notices = list(gaps.vague_onsets(name, effect, vague, self._by_calendar))
+        notices = list(warnings.vague_onsets(name, effect, vague, self._by_calendar))
         if not (self._by_calendar and effect.window_days):
             cases = distinct(subjects)
             return cases, self._days[cases], notices
@@ -175,6 +175,6 @@ class _Counter:
     def _gaps(self, name: str, rates: Rates, coverage: Coverage, by_cell: Ints) -> Iterator[Notice]:
         unrated = np.flatnonzero((by_cell > 0) & (rates.of_cell < 0))
         if len(unrated):
-            yield gaps.no_rate(name, coverage, self._table.hint(name, rates, unrated))
+            yield warnings.no_rate(name, coverage, self._table.hint(name, rates, unrated))
         elif coverage.lost_cases or (by_cell.any() and not by_cell @ rates.by_cell):
-            yield gaps.nothing_expected(name, coverage)
+            yield warnings.nothing_expected(name, coverage)

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from pipelines.cohort.baselines import gaps
-from pipelines.cohort.baselines.cells import find_cells, label, totals_rows
-from pipelines.cohort.baselines.counted import Counted
+from pipelines.cohort.baselines import warnings
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.baselines.counts import (
     ControlCounts,
     Coverage,
@@ -16,8 +15,7 @@ from pipelines.cohort.baselines.counts import (
     Spells,
     slots,
 )
-from pipelines.cohort.baselines.onsets import earliest, exact_onsets, last_complete_day
-from pipelines.cohort.baselines.tallies import (
+from pipelines.cohort.baselines.grouping import (
     Window,
     daily,
     days_at_risk,
@@ -25,6 +23,8 @@ from pipelines.cohort.baselines.tallies import (
     spells,
     take,
 )
+from pipelines.cohort.baselines.match_cells import find_cells, label, totals_rows
+from pipelines.cohort.baselines.onsets import earliest, exact_onsets, last_complete_day
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
@@ -148,7 +148,7 @@ class _Counter:
             cases = cases[~find(at.slots[alone], slots(places[cases], days[cases]))[1]]
         served, everyone = int(found.sum()), int(self._everyone.counts.sum())
         coverage = Coverage(served, everyone - served, len(cases), lost)
-        notices += gaps.no_controls(name, effect, exposures.strata, self._everyone, found)
+        notices += warnings.no_controls(name, effect, exposures.strata, self._everyone, found)
         counts = ControlCounts(self._dosed, matching, exposed, controls, through)
         return Counted(counts, coverage, subjects[cases], days[cases], True, notices)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipelines.cohort.baselines import gaps
+from pipelines.cohort.baselines import warnings
 from pipelines.cohort.baselines.counts import dates_of, places_of, slots
-from pipelines.cohort.baselines.tallies import Window, days_at_risk, take
+from pipelines.cohort.baselines.grouping import Window, days_at_risk, take
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
@@ -47,5 +47,5 @@ def exact_onsets(
             first, last = days_at_risk(doses, window, effect.window_days[0])
             telling |= np.maximum(first, onsets.first) <= np.minimum(last, onsets.last)
         vague, known = (len(distinct(onsets.rows[wanted & telling & m])) for m in (~exact, exact))
-        notices = list(gaps.onsets_left_out(name, vague, known))
+        notices = list(warnings.onsets_left_out(name, vague, known))
     return subjects[usable], onsets.first[usable], notices

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.baselines.bands import Bands
-from pipelines.cohort.baselines.cells import find_cells, label
 from pipelines.cohort.baselines.counts import Rates
+from pipelines.cohort.baselines.match_cells import find_cells, label
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import factorize

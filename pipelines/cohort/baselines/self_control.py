@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipelines.cohort.baselines import gaps
-from pipelines.cohort.baselines.counted import Counted
+from pipelines.cohort.baselines import warnings
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.baselines.counts import Coverage, Daily, SelfCounts
+from pipelines.cohort.baselines.grouping import Window, daily, days_at_risk, merge_alike, take
 from pipelines.cohort.baselines.onsets import exact_onsets
-from pipelines.cohort.baselines.tallies import Window, daily, days_at_risk, merge_alike, take
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL, Doses
 from pipelines.cohort.exposures import Exposures
@@ -54,7 +54,7 @@ def _count(
     served = int(found.sum())
     lost = len(with_onset(window, ~whole))
     coverage = Coverage(served, int(everyone.counts.sum()) - served, len(cases), lost)
-    notices += gaps.no_controls(name, effect, exposures.strata, everyone, found)
+    notices += warnings.no_controls(name, effect, exposures.strata, everyone, found)
     own, theirs = (daily(exposures.stratum[side], dates[side]) for side in (cases, others))
     counts = SelfCounts(dosed, own, theirs, through)
     return Counted(counts, coverage, cases, dates[cases], False, notices)

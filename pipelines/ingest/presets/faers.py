@@ -14,8 +14,8 @@ from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable, Request, pic
 from pipelines.ingest.parts import Part
 from pipelines.ingest.presets.fda_cases import Batch, Layout, in_years, of_quarters, read_batch
 from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
-from pipelines.ingest.presets.gaps import incomplete
 from pipelines.ingest.presets.products import KEY, Products, keys, with_cells
+from pipelines.ingest.presets.warnings import incomplete
 from pipelines.ingest.settings import ReadSettings, settings_for
 from schemas.plan import Plan
 from schemas.text import fold

@@ -8,7 +8,6 @@ import polars as pl
 from pipelines.ingest.cells.dates import parse_dates
 from pipelines.ingest.formats.raw_table import RawTable
 from pipelines.ingest.parts import Part
-from pipelines.ingest.presets.gaps import missing_periods, period_notices, warned, without_reactions
 from pipelines.ingest.presets.left_out import (
     LEFT_OUT,
     MISSING_QUARTER,
@@ -24,6 +23,12 @@ from pipelines.ingest.presets.products import (
     unpadded,
     with_cells,
     without_rows,
+)
+from pipelines.ingest.presets.warnings import (
+    missing_periods,
+    period_notices,
+    warned,
+    without_reactions,
 )
 from pipelines.ingest.settings import ReadSettings
 from pipelines.ingest.validation import build_part

@@ -24,8 +24,8 @@ from pipelines.ingest.presets.fda_cases import (
     read_batch,
 )
 from pipelines.ingest.presets.folders import PresetFile, periodic_pieces
-from pipelines.ingest.presets.gaps import warned
 from pipelines.ingest.presets.products import KEY, Products, keys, with_cells
+from pipelines.ingest.presets.warnings import warned
 from pipelines.ingest.settings import ReadSettings
 from pipelines.warnings import Notice
 from schemas.plan import Plan

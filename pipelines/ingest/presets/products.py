@@ -9,7 +9,7 @@ from pipelines.errors import InputError
 from pipelines.ingest.cells.text import parse_ids
 from pipelines.ingest.formats.raw_table import RawTable
 from pipelines.ingest.parts import Part
-from pipelines.ingest.presets.gaps import incomplete
+from pipelines.ingest.presets.warnings import incomplete
 from pipelines.ingest.settings import ReadSettings
 from pipelines.ingest.validation import build_part
 from pipelines.ingest.where import Clauses, Match, match_where

@@ -11,7 +11,6 @@ from pipelines.ingest.formats.detect import read_table
 from pipelines.ingest.formats.raw_table import RawTable, Request
 from pipelines.ingest.parts import Part
 from pipelines.ingest.presets.folders import PresetFile, complete_periods, periodic_pieces
-from pipelines.ingest.presets.gaps import missing_periods, period_notices, warned, without_reactions
 from pipelines.ingest.presets.left_out import NO_FIRST_REPORT, leave_out
 from pipelines.ingest.presets.products import (
     KEY,
@@ -23,6 +22,12 @@ from pipelines.ingest.presets.products import (
     unpadded,
     with_cells,
     without_rows,
+)
+from pipelines.ingest.presets.warnings import (
+    missing_periods,
+    period_notices,
+    warned,
+    without_reactions,
 )
 from pipelines.ingest.settings import ReadSettings
 from pipelines.ingest.validation import build_part

@@ -183,6 +183,7 @@ def test_the_audit_trail_and_the_views(place):
         assert values == [pytest.approx(v) if isinstance(v, float) else v for v in record.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_reader_of_the_changes_always_knows_what_stands(place, seed):
     """Random nights, some never finished, against a plain reader that applies each change."""

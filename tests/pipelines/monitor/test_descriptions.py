@@ -25,6 +25,7 @@ def described(lots, sick, column="lot", ids=None, **keys):
     return pairwatch.analyse(given, subjects, events).descriptions.filter(column=column)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.sampled_from("ABCD"), st.booleans()), min_size=8, max_size=40))
 def test_no_small_count_is_shown_or_can_be_had_by_subtraction(people):
     lots, sick = map(list, zip(*people, ("A", True), strict=True))

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import pairwatch
-from pipelines.monitor.tables import alert_id
+from pipelines.monitor.results import alert_id
 from tests.campaigns import analyse, frame, limits, plan, warned
 
 RATES = {"acceptable": 0.1, "unacceptable": 0.3}

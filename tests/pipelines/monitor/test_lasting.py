@@ -12,6 +12,7 @@ from pytest import approx
 
 import pairwatch
 from pipelines import steps
+from pipelines.demo import write_bad_lot
 from pipelines.monitor import lasting_test
 from schemas import outputs
 from tests.pipelines.monitor.files import write_plan
@@ -282,3 +283,13 @@ def test_the_days_of_one_stratum_carry_the_oracles_path(tmp_path):
     assert found["cycle"].to_list() == [c.cycle for c in cycles for _ in c.path]
     path = [value / math.log(10) for cycle in cycles for value in cycle.path]
     assert found["log10_evidence"].to_list() == approx(path)
+
+
+def test_effects_worked_out_side_by_side_give_the_same_tables(tmp_path, monkeypatch):
+    plan = write_bad_lot(tmp_path)
+    in_turn = pairwatch.analyse(plan, as_of="2025-10-01")
+    monkeypatch.setattr("pipelines.monitor.lasting_test._MANY_DAYS", 0)
+    at_once = pairwatch.analyse(plan, as_of="2025-10-01")
+    assert in_turn.alerts.height == 1
+    for table in ("alerts", "status", "estimates"):
+        assert getattr(at_once, table).equals(getattr(in_turn, table))

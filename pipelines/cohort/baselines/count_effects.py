@@ -2,9 +2,9 @@
 
 from pipelines.cohort.baselines.background import count_background
 from pipelines.cohort.baselines.control import count_controls
-from pipelines.cohort.baselines.counted import Counted
-from pipelines.cohort.baselines.gaps import cases_not_compared
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.baselines.self_control import count_own_windows
+from pipelines.cohort.baselines.warnings import cases_not_compared
 from pipelines.cohort.cohort import Cohort
 from pipelines.cohort.exposures import Exposures
 from schemas.effects import Effect

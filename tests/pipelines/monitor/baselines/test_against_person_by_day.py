@@ -6,8 +6,8 @@ import re
 import polars as pl
 import pytest
 
-from tests.pipelines.baselines import person_by_day as oracle
-from tests.pipelines.baselines.plans import analyse, day, plan_of, rashes, texts
+from tests.pipelines.monitor.baselines import person_by_day as oracle
+from tests.pipelines.monitor.baselines.plans import analyse, day, plan_of, rashes, texts
 from tests.sequential_core.lasting_oracle import watch_series
 
 SEEDS = 20

@@ -5,7 +5,7 @@ import pytest
 
 from pipelines.errors import InputError
 from pipelines.monitor.baselines import background, cell_table, day_table
-from tests.pipelines.baselines.plans import (
+from tests.pipelines.monitor.baselines.plans import (
     analyse,
     assembled,
     day,

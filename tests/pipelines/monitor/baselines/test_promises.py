@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.pipelines.baselines.plans import EVENTS, START, SUBJECTS, analyse
+from tests.pipelines.monitor.baselines.plans import EVENTS, START, SUBJECTS, analyse
 
 CAMPAIGNS, PEOPLE, DOSING, LAG, ALPHA = 150, 400, 12, 6, 0.05
 WINDOW, LATER, HAZARD = (1, 5), (6, 12), 0.008
