@@ -19,7 +19,7 @@ demo: $(RUNS)
 	$(BIN)/pairwatch demo
 
 quick: $(READY)
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" --numprocesses auto --maxprocesses 4
 
 test: $(READY)
 	$(BIN)/pytest

@@ -155,6 +155,7 @@ def test_a_malformed_boundary_is_refused(rises):
         Boundary(10, 3, rises)
 
 
+@pytest.mark.slow
 def test_the_core_imports_nothing_heavy():
     code = "import sys, sequential_core; print(*sys.modules)"
     loaded = subprocess.run(

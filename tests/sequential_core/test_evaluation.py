@@ -13,6 +13,7 @@ from tests.sequential_core.oracles import designs, models, pair_lattice, pair_of
 FIGURE_3 = design_pair(limits=(121, 19, 18))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(designs, models())
 @example(design_pair((0.15, 0.35), (0.03, 0.13), rule="early"), (0.2, 0.1, 0.3))

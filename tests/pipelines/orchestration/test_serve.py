@@ -81,6 +81,7 @@ def test_serving_fails_when_its_own_server_dies(start, plan):
     assert re.search("pairwatch: The (local )?Prefect server", serving.output), serving.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [

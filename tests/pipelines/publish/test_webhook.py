@@ -23,6 +23,8 @@ from tests.pipelines.ledger.receiver import SECRET, TOKEN
 new_place, place, postgres = databases.new_place, databases.place, databases.postgres
 receiver = receiving.receiver
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def pauses(monkeypatch):
@@ -302,7 +304,6 @@ def test_sending_works_under_a_notebooks_event_loop(file, receiver):
     assert asyncio.run(cell()) == "" and len(receiver.accepted) == 1
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
 def test_a_certificate_must_be_trusted(file, receiver, monkeypatch, tmp_path):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"

@@ -110,6 +110,7 @@ def test_a_very_long_name_keeps_both_its_ends():
     assert (len(shown), shown[:5], shown[-5:]) == (LONGEST_NAME, "start", "lot 7")
 
 
+@pytest.mark.slow
 def test_sentences_and_the_report_package_import_nothing_slow():
     code = (
         "import sys, pipelines.report.sentences, pipelines.report;"
