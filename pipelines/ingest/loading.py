@@ -53,11 +53,15 @@ def load_sources(sources: Sequence[Source], cache: Cache | None) -> list[Loaded]
     """
     loads = []
     with ThreadPoolExecutor(2) as readers:
-        reading = [readers.submit(load_source, s, cache if s.slow else None) for s in sources]
+        # A query may wait for long, and only this thread can be interrupted.
+        reading = [
+            None if s.database else readers.submit(load_source, s, cache if s.slow else None)
+            for s in sources
+        ]
         try:
             for done, (source, future) in enumerate(zip(sources, reading, strict=True)):
                 _log.info("Reading %s", source.names[0], extra={"progress": (done, len(sources))})
-                loads.append(future.result())
+                loads.append(future.result() if future else load_source(source, None))
         finally:
             readers.shutdown(cancel_futures=True)
     return loads

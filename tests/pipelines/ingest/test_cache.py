@@ -73,7 +73,7 @@ def test_a_night_reads_only_the_new_file_and_gives_the_same_results(site, reads,
     results(site)
     write_day(site, 3)
     staged = results(site)
-    assert reads == ["day1.xlsx", "day2.xlsx", "day3.xlsx"]
+    assert sorted(reads) == ["day1.xlsx", "day2.xlsx", "day3.xlsx"]
     monkeypatch.setenv("PAIRWATCH_CACHE", "off")
     assert results(site) == staged
     assert len(reads) == 6
@@ -90,7 +90,7 @@ def test_changed_content_or_settings_are_read_again_and_old_rows_are_pruned(site
     reads.clear()
     (site / "plan.toml").write_text(PLAN.replace('"C"', '"B"'))
     assert ",B," in results(site)[2]
-    assert reads == ["day1.xlsx", "day2.xlsx"]
+    assert sorted(reads) == ["day1.xlsx", "day2.xlsx"]
 
 
 def test_damaged_deleted_or_unwritable_entries_change_nothing(site):
@@ -124,6 +124,7 @@ def test_check_and_dry_run_stage_nothing(site):
 
 
 def test_a_file_that_changes_while_it_is_read_is_neither_used_nor_staged(site, monkeypatch):
+    (site / "day2.xlsx").unlink()
     read = loading.read_source
     monkeypatch.setattr(loading, "read_source", lambda s: write_day(site, 1, "no") or read(s))
     with pytest.raises(TransientError, match="changed while it was read"):
