@@ -10,12 +10,10 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort.assemble import link_tables
-from pipelines.cohort.baselines.count_effects import count_baselines
 from pipelines.cohort.case_rows import case_rows
 from pipelines.cohort.cohort import Cohort, Ints
 from pipelines.cohort.describing import counted_cases
 from pipelines.cohort.errors import refuse_many_rejected
-from pipelines.cohort.line_list import day_number
 from pipelines.cohort.traits import CountedCases
 from pipelines.errors import InputError
 from pipelines.ingest.cache import Cache
@@ -101,7 +99,7 @@ def cases(
     alert, as_of = found.record, found.latest.as_of
     pair, name = _pair_of(plan, alert), alert["effect"]
     loads = load_sources(find_sources(plan), Cache.of(plan, writable=False))
-    cohort, quality, exposures = link_tables(plan, loads, as_of)
+    cohort, quality, exposures, baselines = link_tables(plan, loads, as_of)
     refuse_many_rejected(plan, quality)
     designs = design_plan(plan)
     definition = define_pairs(plan, designs, cohort)[pair.name]
@@ -115,8 +113,7 @@ def cases(
     strata = [fold(stratum) for stratum in cohort.strata]
     if fold(alert["stratum"]) in strata:
         stratum = strata.index(fold(alert["stratum"]))
-        baseline = count_baselines(plan, cohort, exposures, day_number(as_of)).get(name)
-        tested = counted_cases(name, cohort, exposures, baseline)
+        tested = counted_cases(name, cohort, exposures, baselines.get(name))
         counted = _counted_at_crossing(
             plan, designs[pair.name], alert, stratum, cohort, tested, as_of
         )

@@ -1,6 +1,6 @@
 """From the parts of the tables to the cohort: every check that looks across rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -11,6 +11,7 @@ import polars as pl
 from pipelines.cohort import warnings
 from pipelines.cohort.answers import add_column_cases
 from pipelines.cohort.baselines.count_effects import count_baselines
+from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.cases import Cases, Matches
 from pipelines.cohort.cohort import Cohort, EffectCounts, Ints, Quality
 from pipelines.cohort.daily_totals import Totals
@@ -54,10 +55,10 @@ def assemble(plan: Plan, loads: Sequence[Loaded], as_of: date) -> tuple[Cohort, 
 
 def link_tables(
     plan: Plan, loads: Sequence[Loaded], as_of: date
-) -> tuple[Cohort, Quality, Exposures]:
-    """The same, with the subjects and their events one by one."""
+) -> tuple[Cohort, Quality, Exposures, Mapping[str, Counted]]:
+    """The same, with the subjects and their events one by one, and what each baseline counted."""
     assembly = _Assembly(plan, loads, as_of)
-    return *assembly.close(), assembly.exposures
+    return *assembly.close(), assembly.exposures, assembly.counted
 
 
 class _Assembly:
@@ -73,6 +74,7 @@ class _Assembly:
         self._subjects = self._tables["subjects"]
         self._notices = [notice for part in self._parts for notice in part.notices]
         self._cases = Cases()
+        self.counted: dict[str, Counted] = {}
         self._by_column = {name: e for name, e in plan.watched.items() if not e.from_events}
         self._ordered = not all(pair.lasting for pair in plan.pairs)
         refuse_copies(self._subjects, self._inputs)
@@ -198,9 +200,9 @@ class _Assembly:
             unknown=cases.unknown,
             counts_only=frozenset(self._by_column if self._subjects.has("count") else ()),
         )
-        counted = {}
+        counted = self.counted
         if any(effect.against != "rate" for effect in plan.watched.values()):
-            counted = count_baselines(plan, cohort, self.exposures, day_number(self._as_of))
+            counted |= count_baselines(plan, cohort, self.exposures, day_number(self._as_of))
             cohort = replace(cohort, baselines={name: c.counts for name, c in counted.items()})
         for name, own in counted.items():
             cases.counts[name] = replace(cases.counts[name], baseline=own.coverage)

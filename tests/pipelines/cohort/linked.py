@@ -12,4 +12,4 @@ def linked(keys, *frames, as_of=date(2025, 6, 1)):
     given = dict(zip(("subjects", "events"), frames, strict=False))
     plan = resolve_plan(parse_plan(keys), given)
     parts = [read_frame(plan, role, frame) for role, frame in given.items()]
-    return link_tables(plan, [Loaded(parts, ())], as_of)
+    return link_tables(plan, [Loaded(parts, ())], as_of)[:3]
