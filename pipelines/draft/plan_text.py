@@ -19,8 +19,8 @@ from pipelines.draft.hints import (
 from pipelines.draft.presets import find_preset, preset_lines
 from pipelines.draft.reading import guess_tables
 from pipelines.draft.toml_lines import column_line, comment_lines, key_line, quoted, rivals, slug
-from pipelines.ingest.formats.archives import reading
 from pipelines.ingest.formats.encodings import WESTERN
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.paths import expand, locate
 from pipelines.ingest.formats.raw_table import ForeignFile, MissingColumn
 from pipelines.ingest.presets.folders import files_under

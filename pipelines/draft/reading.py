@@ -8,9 +8,10 @@ from charset_normalizer import from_bytes
 
 from pipelines.draft.column_guesses import Guess, is_figure
 from pipelines.errors import InputError
-from pipelines.ingest.formats.archives import Member, members_of, reading
+from pipelines.ingest.formats.archives import Member, members_of
 from pipelines.ingest.formats.detect import format_of, read_table
 from pipelines.ingest.formats.encodings import marked_encoding
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.paths import shown
 from pipelines.ingest.formats.raw_table import ForeignFile, RawTable, Request
 from schemas.text import fold

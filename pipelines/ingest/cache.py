@@ -26,7 +26,7 @@ import polars as pl
 from pydantic import TypeAdapter
 
 import schemas
-from pipelines.ingest.formats.archives import LIBRARIES
+from pipelines.ingest.formats.errors import LIBRARIES
 from pipelines.ingest.parts import InputFile, Part
 from pipelines.ingest.sources import Source
 from pipelines.private_files import make_private_folder

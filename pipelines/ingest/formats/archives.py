@@ -1,68 +1,21 @@
 """Opening a file, or the files inside a zip or gzip, within the limits."""
 
-import errno
 import io
-import json
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from polars.exceptions import PanicException
-
-from pipelines.errors import InputError, PairwatchError, TransientError
+from pipelines.errors import InputError
 from pipelines.ingest.formats import limits
 from pipelines.ingest.formats.compression import GZIP, open_entry, unpacked
+from pipelines.ingest.formats.errors import reading
 
 ZIP = b"PK\x03\x04"
 _EMPTY_ZIP = b"PK\x05\x06"
 _WORKBOOK_ENTRIES = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
-_PASSING = {
-    getattr(errno, code, None)
-    for code in (
-        *("EIO", "EAGAIN", "EBUSY", "EINTR", "ESTALE", "ETIMEDOUT", "EMFILE", "ENFILE", "ENOMEM"),
-        *("ECONNRESET", "ECONNABORTED", "ENETDOWN", "ENETUNREACH", "EHOSTDOWN", "EHOSTUNREACH"),
-    )
-} - {None}
-# Code raises these when it does not fit other code, whatever the bytes that it is given.
-_SOFTWARE_FAULTS = (TypeError, AttributeError, ImportError, NameError, Warning)
-LIBRARIES = ("polars", "pyarrow", "fastexcel", "pyreadstat", "inflate64")
-"""Those that read files."""
-
-
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn whatever a reader raises into an error for users. Its text may quote cells."""
-    try:
-        yield
-    except (PairwatchError, MemoryError):
-        raise
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{name} is not valid JSON, or is cut short. Export or copy it again.",
-            detail=f"{error.msg}, before: {error.doc[error.pos : error.pos + 60]!r}",
-        ) from None
-    except _SOFTWARE_FAULTS as error:
-        raise PairwatchError(
-            f"{name} was not read, because the software that reads it failed "
-            f"({type(error).__name__}); the file may well be sound. Run: pip install --upgrade "
-            f"pairwatch {' '.join(LIBRARIES)}. If it fails again, report it as a bug.",
-            detail=f"{type(error).__name__}: {error}"[:300],
-        ) from None
-    except (Exception, PanicException) as error:
-        if isinstance(error, OSError) and error.errno in _PASSING:
-            raise TransientError(f"{name} could not be read: {error.strerror}.") from None
-        if isinstance(error, PermissionError | FileNotFoundError | IsADirectoryError):
-            raise InputError(
-                f"{name} cannot be opened: {error.strerror}. Check the path and its permissions."
-            ) from None
-        raise InputError(
-            f"{name} cannot be read: it is damaged, cut short or locked with a password. "
-            "Export or copy it again.",
-            detail=f"{type(error).__name__}: {error}"[:300],
-        ) from None
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from typing import IO
 import polars as pl
 
 from pipelines.errors import InputError
-from pipelines.ingest.formats.archives import ZIP, Member, members_of, reading
+from pipelines.ingest.formats.archives import ZIP, Member, members_of
 from pipelines.ingest.formats.delimited import read_delimited
 from pipelines.ingest.formats.encodings import marked_encoding
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.excel import read_workbook
 from pipelines.ingest.formats.json import read_json
 from pipelines.ingest.formats.paths import natural

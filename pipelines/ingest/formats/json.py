@@ -8,9 +8,10 @@ from typing import Any
 
 from pipelines.errors import InputError
 from pipelines.ingest.formats import limits
-from pipelines.ingest.formats.archives import Member, reading
+from pipelines.ingest.formats.archives import Member
 from pipelines.ingest.formats.delimited import accented
 from pipelines.ingest.formats.encodings import Text
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.json_records import Record, Sheet, objects_table
 from pipelines.ingest.formats.json_values import DECODER, Document, parse_line
 from pipelines.ingest.formats.raw_table import ForeignFile, RawTable, Request, header_score, pick

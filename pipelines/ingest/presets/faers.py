@@ -7,9 +7,9 @@ from dataclasses import replace
 import polars as pl
 
 from pipelines.errors import InputError
-from pipelines.ingest.formats.archives import reading
 from pipelines.ingest.formats.detect import read_table
 from pipelines.ingest.formats.encodings import Text
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.raw_table import LIST_MARK, RawTable, Request, pick
 from pipelines.ingest.parts import Part
 from pipelines.ingest.presets.fda_cases import Batch, Layout, in_years, of_quarters, read_batch

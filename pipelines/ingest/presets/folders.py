@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipelines.errors import InputError
-from pipelines.ingest.formats.archives import Member, is_clutter, members_of, reading
+from pipelines.ingest.formats.archives import Member, is_clutter, members_of
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.paths import expand, locate, natural, shown
 from schemas.plan import Plan
 

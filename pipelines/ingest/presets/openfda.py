@@ -10,7 +10,8 @@ import polars as pl
 
 from pipelines.errors import InputError
 from pipelines.ingest.cells.dates import parse_dates
-from pipelines.ingest.formats.archives import Member, reading
+from pipelines.ingest.formats.archives import Member
+from pipelines.ingest.formats.errors import reading
 from pipelines.ingest.formats.json import json_records
 from pipelines.ingest.formats.json_records import Record, objects_table
 from pipelines.ingest.formats.raw_table import RawTable, Request, pick

@@ -246,7 +246,17 @@ def test_text_that_starts_like_zlib_is_text(tmp_path):
     assert rows(read_events(tmp_path / "a.csv", "x^2,id,term\n4,1,Rash\n")) == [("1", "Rash")]
 
 
-@pytest.mark.parametrize("fault", [TypeError, AttributeError, ImportError])
+class PanicException(BaseException):
+    """As a library in Rust raises it."""
+
+
+@pytest.mark.parametrize(
+    ("fault", "status"),
+    [
+        *((fault, 1) for fault in (TypeError, AttributeError, ImportError)),
+        *((fault, 2) for fault in (ValueError, KeyError, RuntimeError, PanicException)),
+    ],
+)
 @pytest.mark.parametrize(
     ("kind", "library", "function"),
     [
@@ -257,7 +267,7 @@ def test_text_that_starts_like_zlib_is_text(tmp_path):
     ],
 )
 def test_a_librarys_own_error_is_not_blamed_on_the_file(
-    tmp_path, monkeypatch, fault, kind, library, function
+    tmp_path, monkeypatch, fault, status, kind, library, function
 ):
     def fail(*_, **__):
         raise fault("unexpected keyword argument")
@@ -266,7 +276,23 @@ def test_a_librarys_own_error_is_not_blamed_on_the_file(
     monkeypatch.setattr(library, function, fail)
     with pytest.raises(PairwatchError, match=f"software.*{fault.__name__}.*upgrade") as caught:
         read_events(file)
-    assert caught.value.exit_status == 1 and "damaged" not in str(caught.value)
+    assert caught.value.exit_status == status and "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "xlsx", "xls", "xpt", "sas7bdat"])
+def test_a_file_cut_in_its_header_is_called_damaged(tmp_path, kind):
+    file = written(tmp_path, kind)
+    with pytest.raises(InputError, match="damaged"):
+        read_events(file, file.read_bytes()[:300])
+
+
+def test_no_cut_of_an_old_workbook_ends_in_a_traceback(tmp_path):
+    """Some of them make its reader panic."""
+    file = written(tmp_path, "xls")
+    whole = file.read_bytes()
+    for size in range(64, len(whole) - 512, 64):
+        with pytest.raises(InputError, match="Export or copy it again"):
+            read_events(file, whole[:size])
 
 
 def test_a_library_that_cannot_be_imported_is_named(tmp_path, monkeypatch):
