@@ -11,7 +11,7 @@ from pipelines.cohort.line_list import LineList
 from pipelines.cohort.sorting import Keys, distinct
 from pipelines.cohort.subjects import SubjectIndex
 from pipelines.errors import InputError
-from pipelines.ingest.parts import flag_column
+from pipelines.ingest.parts import cases_column, flag_column
 from pipelines.warnings import Notice
 from schemas.effects import Effect
 
@@ -53,3 +53,9 @@ def add_column_cases(
             )
             most = 2 * len(unknown) > size
             cases.notices.append(Notice("no-answer", "unwatched" if most else "data", text))
+
+
+def answered_rows(name: str, effect: Effect, subjects: LineList) -> int:
+    """Where a blank means no, a no cannot be told from a lost answer, and is not counted."""
+    cells = subjects.rows[(cases_column if subjects.has("count") else flag_column)(name)]
+    return int(cells.cast(pl.Boolean).sum()) if effect.blank == "no" else cells.count()

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pipelines.cohort import warnings
-from pipelines.cohort.answers import add_column_cases
+from pipelines.cohort.answers import add_column_cases, answered_rows
 from pipelines.cohort.baselines.count_effects import count_baselines
 from pipelines.cohort.baselines.counted_cases import Counted
 from pipelines.cohort.cases import Cases, Matches
@@ -231,6 +231,7 @@ class _Assembly:
             newest=max(filter(None, newest.values()), default=None),
             notices=tuple(dict.fromkeys(notices)),
             conditions=condition_counts(plan, self._parts),
+            answers={n: answered_rows(n, e, self._subjects) for n, e in self._by_column.items()},
         )
 
 

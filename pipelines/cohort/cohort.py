@@ -92,3 +92,5 @@ class Quality:
     notices: tuple[Notice, ...]
     conditions: tuple[ConditionCount, ...] = ()
     """What each condition of each `where` kept."""
+    answers: Mapping[str, int] = field(default_factory=dict)
+    """For each effect that is a column of [subjects], the rows as read that answer it."""

@@ -115,10 +115,19 @@ def _fewer_rows(last: Run, snapshot: Snapshot) -> list[str]:
     else:
         subjects = ("the rows of [subjects]", last.subject_rows, feed.subject_rows)
         events = ("the rows of [events]", last.event_rows or 0, feed.event_rows)
-    return [
+    signs = [
         *_fell(*subjects, _MOST_SUBJECT_ROWS, 0 if feed.daily_totals else _few_of(subjects[1])),
         *_fell(*events, _MOST_EVENT_ROWS, _few_of(events[1])),
     ]
+    blanked = [
+        sign
+        for effect, now in feed.answers.items()
+        if (before := last.answers.get(effect))
+        for sign in _fell(
+            f"the answers on {effect}", before, now, _MOST_EVENT_ROWS, _few_of(before)
+        )
+    ]
+    return signs or ([first_few(blanked, "; ")] if blanked else [])
 
 
 def _few_of(rows: int) -> int:

@@ -117,6 +117,7 @@ def write_entry(connection: sa.Connection, snapshot: Snapshot, entry: Entry) -> 
         "recorded_at": datetime.now(UTC),
         "subject_rows": snapshot.feed.subject_rows,
         "event_rows": snapshot.feed.event_rows,
+        "answers": json.dumps(dict(snapshot.feed.answers)),
         "recent_doses": snapshot.feed.stored_doses(),
     }
     tables.append(connection, tables.runs, [run])

@@ -42,6 +42,8 @@ class Feed:
     """That of [subjects]."""
     cohort: Cohort | None = field(default=None, repr=False)
     """None where subjects come late by nature: spontaneous reports, and a list of cases."""
+    answers: Mapping[str, int] = field(default_factory=dict)
+    """As in `Quality`."""
 
     @staticmethod
     def of(plan: Plan, cohort: Cohort, quality: Quality) -> "Feed":
@@ -56,6 +58,7 @@ class Feed:
             daily_totals=bool(plan.subjects and plan.subjects.count),
             lag_days=plan.subjects.lag_days if plan.subjects else 0,
             cohort=None if cases_only or plan.preset in REPORT_PRESETS else cohort,
+            answers=quality.answers,
         )
 
     def stored_doses(self) -> str | None:

@@ -34,6 +34,7 @@ class Run:
     finished: bool
     subject_rows: int | None = None
     event_rows: int | None = None
+    answers: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def live(self) -> bool:
@@ -94,10 +95,13 @@ def up_to_last_finished(recorded: Sequence[Run]) -> Sequence[Run]:
 def _runs(connection: sa.Connection, plan: str, first_format: bool) -> list[Run]:
     columns = runs.c["run_id", "as_of", "version", "subjects", "events", "changes", "recorded_at"]
     finished = runs.c.finished_at.is_not(None).label("finished")
-    rows = () if first_format else runs.c["subject_rows", "event_rows"]
+    rows = () if first_format else runs.c["subject_rows", "event_rows", "answers"]
     query = sa.select(*columns, runs.c.drop_accepted, finished, *rows)
     query = query.where(runs.c.plan == plan).order_by(runs.c.id)
-    return [Run(**row) for row in connection.execute(query).mappings()]
+    return [
+        Run(**dict(row, answers=json.loads(row.get("answers") or "{}")))
+        for row in connection.execute(query).mappings()
+    ]
 
 
 def _pairs(connection: sa.Connection, plan: str) -> dict[str, PairState]:

@@ -28,6 +28,7 @@ runs = sa.Table(
     sa.Column("finished_at", sa.DateTime(timezone=True)),
     sa.Column("subject_rows", sa.BigInteger),
     sa.Column("event_rows", sa.BigInteger),
+    sa.Column("answers", sa.Text),
     sa.Column("recent_doses", sa.Text),
 )
 

@@ -96,6 +96,43 @@ def test_a_cut_file_is_refused_where_an_amendment_withdraws(tmp_path, rule):
     assert night_with(others + [row.replace("Fever", "Chills") for row in fevers]).withdrawn == 1
 
 
+def survey(folder, fevers, rule="exact", keys="", key="id"):
+    """A row for each of `fevers`. Rash is answered throughout, and must not hide a fall."""
+    rows = (f"P{n:03},{feeds.day(n // 10)},1,{x},{int(n == 399)}" for n, x in enumerate(fevers))
+    subjects = f'subjects = {{ path = "a.csv", date = "given", {key} = "{key}" }}'
+    plan = feeds.write(folder, subjects, a_csv=["id,given,count,fever,rash", *rows])
+    text = plan.read_text().replace('terms = ["Fever"]', f'column = "fever"\n{keys}')
+    plan.write_text(text.replace('terms = ["Rash"]', 'column = "rash"') + f'rule = "{rule}"\n')
+    return pairwatch.run(plan, out=folder / "out", as_of=feeds.AS_OF)
+
+
+# 20 cases among the first 60 subjects, and 25 spread over the other 340.
+EARLY, LATER = [1, 0, 0] * 20, [int(n % 13 == 12 and n < 330) for n in range(340)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "keys", "key", "fall"),
+    [
+        ("exact", "", "id", "400 to 340"),
+        ("lasting", "", "id", "400 to 340"),
+        ("exact", 'blank = "no"', "id", "45 to 25"),
+        ("lasting", 'blank = "no"', "count", "45 to 25"),
+    ],
+)
+def test_a_column_that_comes_partly_blank_withdraws_nothing(tmp_path, rule, keys, key, fall):
+    assert survey(tmp_path, EARLY + LATER, rule, keys, key).raised == 1
+    with pytest.raises(InputError, match=f"the answers on fever fell from {fall}"):
+        survey(tmp_path, [""] * 60 + LATER, rule, keys, key)
+    assert survey(tmp_path, EARLY + LATER, rule, keys, key).withdrawn == 0
+
+
+@pytest.mark.slow
+def test_answers_that_are_corrected_withdraw_an_alert(tmp_path):
+    assert survey(tmp_path, EARLY + LATER).raised == 1
+    assert survey(tmp_path, [0] * 60 + LATER).withdrawn == 1
+
+
 @pytest.mark.slow
 def test_a_whole_run_warns_of_totals_that_filled_up(tmp_path):
     plan, doses = feeds.totals(tmp_path), tmp_path / "doses.csv"

@@ -34,6 +34,7 @@ WHERE c.plan = h.plan AND c.alert_id = h.alert_id AND c.revision = h.revision + 
 def upgrade() -> None:
     op.add_column("runs", sa.Column("subject_rows", sa.BigInteger))
     op.add_column("runs", sa.Column("event_rows", sa.BigInteger))
+    op.add_column("runs", sa.Column("answers", sa.Text))
     op.add_column("runs", sa.Column("recent_doses", sa.Text))
     op.create_table(
         "reviews",
