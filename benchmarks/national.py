@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.campaign import Campaign
-from benchmarks.timing import Cost, apart, first_run, measure
+from benchmarks.timing import Cost, apart, first_run, in_turns, measure
 
 _BASELINES = Path(__file__).with_name("baselines.py")
 _PLANS = Path(__file__).parents[2] / "shared" / "plans"
@@ -48,6 +48,12 @@ def _alerts(folder: Path) -> int:
     return len((folder / "out" / "alerts.csv").read_bytes().splitlines()) - 1
 
 
+def _beside_first(plans: dict[str, Path], folder: Path, repeats: int) -> None:
+    costs, first = in_turns(plans, folder, _DIRECT, repeats=repeats), next(iter(plans))
+    for label, cost in costs.items():
+        _show(f"{label}: {_alerts(folder / label):,} alert(s)", cost, costs[first], "the first")
+
+
 def national(campaign: Campaign, folder: Path, repeats: int) -> None:
     for form in ("csv", "parquet"):
         floor = _beside_floor(form, campaign, form, folder, repeats)
@@ -76,7 +82,6 @@ def lasting(campaign: Campaign, folder: Path, repeats: int) -> None:
     for label, shaped in {
         "lasting": campaign,
         "lasting, no excess": replace(campaign, excess=1),
-        "lasting, 1,000 strata": replace(campaign, strata=1_000),
         "lasting, ten years": replace(campaign, days=3_653),
     }.items():
         _beside_floor(label, shaped, "csv", folder, repeats)
@@ -87,16 +92,24 @@ def lasting_growth(campaign: Campaign, folder: Path, repeats: int) -> None:
     growth(replace(campaign, lasting=True), folder, repeats)
 
 
+def lasting_strata(campaign: Campaign, folder: Path, repeats: int) -> None:
+    plans = {}
+    for strata in (1, 10, 100, 300, 1_000):
+        (own := folder / str(strata)).mkdir()
+        shaped = replace(campaign, lasting=True, strata=strata)
+        plans[f"strata = {strata}"] = apart(shaped.write, own, "csv")
+    _beside_first(plans, folder, repeats)
+
+
 def ages(campaign: Campaign, folder: Path, repeats: int) -> None:
     """Ten age bands by sex under each baseline, beside a flat rate on the same files."""
     campaign = replace(campaign, lasting=True, ages=True)
     apart(campaign.write, folder, "csv")
-    flat = None
+    plans = {}
     for against in ("rate", "background", "control", "later days", "self"):
         plan = replace(campaign, against=against).write_plan(folder, "subjects.csv", "events.csv")
-        cost = first_run(plan, folder, _DIRECT, repeats=repeats)
-        _show(f"against {against}: {_alerts(folder):,} alert(s)", cost, flat, "the flat rate")
-        flat = flat or cost
+        plans[f"against {against}"] = plan.rename(plan.with_stem(against))
+    _beside_first(plans, folder, repeats)
 
 
 def nightly(campaign: Campaign, folder: Path, repeats: int) -> None:
@@ -178,7 +191,8 @@ def cluster(campaign: Campaign, folder: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    runs = (national, shapes, growth, lasting, lasting_growth, ages, nightly, plans, cluster)
+    runs = [national, shapes, growth, lasting, lasting_growth, lasting_strata, ages]
+    runs += [nightly, plans, cluster]
     scenarios = {run.__name__.replace("_", "-"): run for run in runs}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", choices=[*scenarios, "all"], default="national")

@@ -60,6 +60,26 @@ def first_run(plan: Path, scratch: Path, *flags: str, repeats: int) -> Cost:
     return measure(*command, repeats=repeats, before=forget)
 
 
+def in_turns(plans: dict[str, Path], scratch: Path, *flags: str, repeats: int) -> dict[str, Cost]:
+    """`first_run` of each plan, round after round, so that a machine's drift touches all alike.
+
+    Each plan's last outputs stay in the folder of its label.
+    """
+    rounds = [
+        [first_run(plan, scratch / label, *flags, repeats=1) for label, plan in plans.items()]
+        for _ in range(repeats)
+    ]
+    return {
+        label: Cost(
+            median(cost.seconds for cost in costs),
+            median(cost.processor_seconds for cost in costs),
+            max(cost.gigabytes for cost in costs),
+            costs[-1].printed,
+        )
+        for label, costs in zip(plans, zip(*rounds, strict=True), strict=True)
+    }
+
+
 def apart(work: Callable[..., Any], *args: object) -> Any:
     """Work in another process: a child's peak memory starts from its parent's."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:

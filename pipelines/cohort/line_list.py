@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipelines.cohort.cohort import Ints, RowCounts
-from pipelines.cohort.sorting import Keys, Mask, order_by, run_heads
+from pipelines.cohort.sorting import Keys, Mask, gather, order_by, run_heads
 from pipelines.ingest.parts import Part, Role
 from pipelines.ingest.presets.left_out import LEFT_OUT
 from schemas.outputs import REJECTED_COLUMNS
@@ -160,4 +160,4 @@ def factorize(column: pl.Series) -> tuple[pl.Series, Keys]:
     own = values.cast(column.dtype).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
     lookup = np.zeros(own.max(initial=0) + 2, np.int32)
     lookup[own] = np.arange(len(own))
-    return values, lookup.take(as_array(column.to_physical().fill_null(len(lookup) - 1)))
+    return values, gather(lookup, as_array(column.to_physical().fill_null(len(lookup) - 1)))

@@ -93,6 +93,14 @@ def _passes(keys: tuple[Keys, ...], room: int) -> list[list[_Digit]]:
     return passes
 
 
+def gather(values: NDArray[Any], at: Keys) -> NDArray[Any]:
+    """`values[at]` for millions. In slices, narrow indexes are never widened as a whole."""
+    found = np.empty(len(at), values.dtype)
+    for start in range(0, len(at), _SLICE):
+        found[start : start + _SLICE] = values.take(at[start : start + _SLICE])
+    return found
+
+
 def run_heads(*keys: Keys) -> Mask:
     """For sorted keys, which rows differ from the row before."""
     heads = np.zeros(len(keys[0]), bool)

@@ -1,6 +1,7 @@
 """against = "control": the exposed and their controls at risk, by cell and calendar day."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -29,7 +30,7 @@ from pipelines.cohort.cohort import Ints
 from pipelines.cohort.doses import CONTROL
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import NEVER
-from pipelines.cohort.sorting import Keys, Mask, distinct, find
+from pipelines.cohort.sorting import Keys, Mask, distinct, find, gather
 from pipelines.cohort.strata import natural
 from pipelines.errors import InputError
 from pipelines.ingest.cells.text import match_key
@@ -42,7 +43,8 @@ def count_controls(
     plan: Plan, exposures: Exposures, effects: Mapping[str, Effect], today: int
 ) -> dict[str, Counted]:
     counter = _Counter(plan, exposures, effects, today)
-    return {name: counter.count(name, effect) for name, effect in effects.items()}
+    with ThreadPoolExecutor(2) as cores:
+        return dict(zip(effects, cores.map(counter.count, effects, effects.values()), strict=True))
 
 
 class _Spellings:
@@ -77,12 +79,12 @@ def _groups(plan: Plan, exposures: Exposures) -> tuple[Keys, Ints]:
     if not strata.controls:
         return exposures.stratum, serving.astype(np.int64)
     if exposures.counts is None or not exposures.events:
-        own = strata.of_row.take(exposures.rows)
+        own = gather(strata.of_row, exposures.rows)
     else:
         totals, doses = np.split(exposures.rows, [totals_rows(exposures)])
         own = np.append(strata.of_row[totals], strata.of_rows_in(exposures.events)[doses])
     groups = np.append(np.arange(size, dtype=np.int32), serving[size:])
-    return groups.take(own), serving[:size].astype(np.int64)
+    return gather(groups, own), serving[:size].astype(np.int64)
 
 
 class _Counter:
@@ -110,7 +112,8 @@ class _Counter:
         stratum, cell = np.divmod(places, self._width)
         self._with_others = Matching(labels, places, serving[stratum] * self._width + cell)
         self._with_later_days = Matching(labels, places, places)
-        self._shared: dict[tuple[Window, Window | None], tuple[Spells, Spells, Ints]] = {}
+        windows = {(e.window_days, e.control_days) for e in effects.values() if e.window_days}
+        self._shared = {both: self._in_window(*both) for both in windows}
         if exposures.counts is not None and columns:
             self._refuse_strangers(list(columns))
 
@@ -118,8 +121,6 @@ class _Counter:
         exposures, window, later = self._exposures, effect.window_days, effect.control_days
         assert window and exposures.starts is not None
         matching = self._with_later_days if later else self._with_others
-        if (window, later) not in self._shared:
-            self._shared[window, later] = self._in_window(window, later, matching)
         own_spells, their_spells, found = self._shared[window, later]
         through = min(
             self._today - self._plan.lag_days - 1,
@@ -155,9 +156,7 @@ class _Counter:
     def _place(self, entries: Ints) -> Ints:
         return self._group[entries].astype(np.int64) * self._width + self._cell[entries]
 
-    def _in_window(
-        self, window: Window, later: Window | None, matching: Matching
-    ) -> tuple[Spells, Spells, Ints]:
+    def _in_window(self, window: Window, later: Window | None) -> tuple[Spells, Spells, Ints]:
         """Both groups' windows, and by stratum the subjects who share a day with a control."""
 
         def windows(chosen: Mask, own: Window) -> tuple[Ints, Ints, Ints, Ints]:
@@ -167,7 +166,7 @@ class _Counter:
 
         places, first, last, counts = windows(self._exposed, window)
         controls = spells(*windows(self._exposed if later else ~self._exposed, later or window))
-        partners = matching.partner_of(places)
+        partners = (self._with_later_days if later else self._with_others).partner_of(places)
         served = controls.during(slots(partners, first), slots(partners, last)) > 0
         found = np.bincount(
             places // self._width, counts * served, len(self._exposures.strata.values)

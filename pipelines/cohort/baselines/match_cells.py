@@ -9,7 +9,7 @@ import polars as pl
 from pipelines.cohort.cohort import Ints
 from pipelines.cohort.exposures import Exposures
 from pipelines.cohort.line_list import factorize
-from pipelines.cohort.sorting import Keys, distinct
+from pipelines.cohort.sorting import Keys, distinct, gather
 from pipelines.cohort.strata import BLANK
 from pipelines.ingest.parts import JOIN, trait_column
 from schemas.plan import Plan
@@ -38,14 +38,14 @@ def find_cells(plan: Plan, exposures: Exposures, columns: Sequence[tuple[str, Le
         own = number(texts)
         width = int(own.max(initial=-1)) + 1
         used = np.arange(len(levels) * width) if len(levels) * width <= _FEW_CELLS else None
-        level: Keys = (own if used is None else own.astype(np.int8)).take(index)
+        level: Keys = gather(own if used is None else own.astype(np.int8), index)
         cell = level if cell is None else np.multiply(cell, width, dtype=level.dtype) + level
         if used is None:
             used, cell = _renumbered(cell, len(levels) * width)
         levels = np.column_stack([levels[used // width], used % width])
     if cell is None:
         return Cells(np.zeros(len(exposures.rows), np.int8), levels)
-    return Cells(cell.take(exposures.rows) if exposures.counts is None else cell, levels)
+    return Cells(gather(cell, exposures.rows) if exposures.counts is None else cell, levels)
 
 
 def label(values: Sequence[str | None]) -> str:
