@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from benchmarks.campaign import Campaign
@@ -29,10 +30,8 @@ def _show(label: str, cost: Cost, against: Cost | None = None, name: str = "the 
 
 def _beside_floor(label: str, campaign: Campaign, form: str, folder: Path, repeats: int) -> Cost:
     plan = apart(campaign.write, folder, form)
-    floor = measure(
-        _BASELINES, "days" if campaign.lasting else "polars", folder, form, repeats=repeats
-    )
-    ours = first_run(plan, folder, _DIRECT, repeats=repeats)
+    bare = partial(measure, _BASELINES, "days" if campaign.lasting else "polars", folder, form)
+    floor, ours = in_turns([bare, partial(first_run, plan, folder, _DIRECT)], repeats)
     run = json.loads((folder / "out" / "run.json").read_text())
     cases = sum(effect["cases"] for effect in run["effects"].values())
     # The lasting floor does not even merge a subject's repeated events.
@@ -49,9 +48,10 @@ def _alerts(folder: Path) -> int:
 
 
 def _beside_first(plans: dict[str, Path], folder: Path, repeats: int) -> None:
-    costs, first = in_turns(plans, folder, _DIRECT, repeats=repeats), next(iter(plans))
-    for label, cost in costs.items():
-        _show(f"{label}: {_alerts(folder / label):,} alert(s)", cost, costs[first], "the first")
+    runs = [partial(first_run, plan, folder / label, _DIRECT) for label, plan in plans.items()]
+    costs = in_turns(runs, repeats)
+    for label, cost in zip(plans, costs, strict=True):
+        _show(f"{label}: {_alerts(folder / label):,} alert(s)", cost, costs[0], "the first")
 
 
 def national(campaign: Campaign, folder: Path, repeats: int) -> None:

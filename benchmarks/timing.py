@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -60,24 +60,18 @@ def first_run(plan: Path, scratch: Path, *flags: str, repeats: int) -> Cost:
     return measure(*command, repeats=repeats, before=forget)
 
 
-def in_turns(plans: dict[str, Path], scratch: Path, *flags: str, repeats: int) -> dict[str, Cost]:
-    """`first_run` of each plan, round after round, so that a machine's drift touches all alike.
-
-    Each plan's last outputs stay in the folder of its label.
-    """
-    rounds = [
-        [first_run(plan, scratch / label, *flags, repeats=1) for label, plan in plans.items()]
-        for _ in range(repeats)
-    ]
-    return {
-        label: Cost(
+def in_turns(runs: Sequence[Callable[..., Cost]], repeats: int) -> list[Cost]:
+    """Each run once, round after round, so that the machine's drift touches all alike."""
+    rounds = [[run(repeats=1) for run in runs] for _ in range(repeats)]
+    return [
+        Cost(
             median(cost.seconds for cost in costs),
             median(cost.processor_seconds for cost in costs),
             max(cost.gigabytes for cost in costs),
             costs[-1].printed,
         )
-        for label, costs in zip(plans, zip(*rounds, strict=True), strict=True)
-    }
+        for costs in zip(*rounds, strict=True)
+    ]
 
 
 def apart(work: Callable[..., Any], *args: object) -> Any:

@@ -104,9 +104,8 @@ def validate(run: Run, loads: list[Loaded]) -> tuple[Cohort, Quality]:
         cache.prune({loaded.key for loaded in loads if loaded.key})
     # Ordering keeps one core busy, so the other loads the report's libraries meanwhile.
     with ThreadPoolExecutor(1) as other_core:
-        if not run.dry_run:
-            other_core.submit(warm_up)
-        cohort, quality = assemble(run.plan, loads, run.as_of)
+        on_idle = None if run.dry_run else lambda: other_core.submit(warm_up)
+        cohort, quality = assemble(run.plan, loads, run.as_of, on_idle)
     refuse_many_rejected(run.plan, quality)
     return cohort, quality
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from pipelines import __version__
-from pipelines.cli.startup import load_pandera_without_pandas, tune_interpreter
+from pipelines.cli.startup import load_pandera_alone, tune_interpreter
 from pipelines.cli.terminal import plain
 from pipelines.errors import PairwatchError
 
@@ -192,9 +192,9 @@ def console() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's code page lacks must not fail a run that has done its work.
         sys.stdout.reconfigure(errors="backslashreplace")
-    tune_interpreter()
     args = _parser().parse_args()
-    load_pandera_without_pandas()
+    tune_interpreter(lasts=args.command == "serve")
+    load_pandera_alone()
     status = _perform(args)
     gc.freeze()
     for stream in filter(None, (sys.stdout, sys.stderr)):

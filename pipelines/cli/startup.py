@@ -4,27 +4,29 @@ import gc
 import sys
 
 
-def tune_interpreter() -> None:
-    # Imports make millions of objects that live to the end; searching them for cycles is waste.
-    gc.set_threshold(200_000)
+def tune_interpreter(*, lasts: bool) -> None:
+    """A process that `lasts` must go on looking for garbage as usual."""
+    if not lasts:
+        # Imports make very many objects that live to the end; searching them for cycles is waste.
+        gc.set_threshold(2_000_000)
     # After each call numpy waits this long for the lock, whenever another thread runs Python.
     sys.setswitchinterval(0.0005)
 
 
-class _NoPandas:
+class _NoExtras:
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+        if name in ("pandas", "hypothesis"):
+            raise ModuleNotFoundError(f"No module named '{name}'", name=name)
 
 
-def load_pandera_without_pandas() -> None:
-    """pandera loads pandas wherever that is installed, which is a quarter of a command's start.
+def load_pandera_alone() -> None:
+    """pandera loads pandas and hypothesis where they are installed, which slows every start.
 
-    The command validates only polars frames, for which pandera supports having no pandas.
+    The command only validates polars frames, for which pandera supports having neither.
     """
     if "pandas" not in sys.modules:
-        sys.meta_path.insert(0, _NoPandas)
+        sys.meta_path.insert(0, _NoExtras)
         try:
             import pandera.polars as pa
             import polars as pl
@@ -33,4 +35,4 @@ def load_pandera_without_pandas() -> None:
             schema = pa.DataFrameSchema({"n": pa.Column(int, pa.Check.ge(0))})
             schema.validate(pl.DataFrame({"n": [0]}))
         finally:
-            sys.meta_path.remove(_NoPandas)
+            sys.meta_path.remove(_NoExtras)

@@ -1,6 +1,6 @@
 """From the parts of the tables to the cohort: every check that looks across rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -46,11 +46,17 @@ from schemas.plan import Plan
 
 _ROLES: tuple[Role, ...] = ("subjects", "events", "background")
 _NONE: Ints = np.empty(0, np.int64)
+_Call = Callable[[], object] | None
 
 
-def assemble(plan: Plan, loads: Sequence[Loaded], as_of: date) -> tuple[Cohort, Quality]:
-    """The cohort as it was known on `as_of`, with the account of every row."""
-    return _Assembly(plan, loads, as_of).close()
+def assemble(
+    plan: Plan, loads: Sequence[Loaded], as_of: date, on_idle: _Call = None
+) -> tuple[Cohort, Quality]:
+    """The cohort as it was known on `as_of`, with the account of every row.
+
+    `on_idle` is called once the work that is left keeps only one core busy.
+    """
+    return _Assembly(plan, loads, as_of, on_idle).close()
 
 
 def link_tables(
@@ -64,7 +70,9 @@ def link_tables(
 class _Assembly:
     """The tables on their way to a cohort."""
 
-    def __init__(self, plan: Plan, loads: Sequence[Loaded], as_of: date) -> None:
+    def __init__(
+        self, plan: Plan, loads: Sequence[Loaded], as_of: date, on_idle: _Call = None
+    ) -> None:
         assert plan.subjects
         self._plan, self._keys, self._as_of = plan, plan.subjects, as_of
         self._parts = [part for loaded in loads for part in loaded.parts]
@@ -82,6 +90,8 @@ class _Assembly:
             background.drop_unwanted()
 
         self._select_rows()
+        if on_idle:
+            on_idle()
         self._later_doses = _NONE, _NONE
         from_rows = self._from_totals if self._subjects.has("count") else self._from_line_list
         self._doses, links, self._line, self._positions = from_rows()
