@@ -208,3 +208,21 @@ def test_the_marked_cases_of_real_alerts_are_those_that_the_alert_counts(shared,
     for alert_id, count in alerts["alert_id", "cases"].rows():
         listing = pairwatch.cases(plan, alert_id, out=tmp_path)
         assert (listing.table["counted"].sum(), listing.changed) == (count, False)
+
+
+@pytest.mark.slow
+def test_a_faers_listing_leaves_out_the_follow_ups_of_older_cases(shared, tmp_path):
+    """REAC has the term on six rows. The cases of all but these two were first received earlier."""
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        f'name = "f"\npreset = "faers"\nfolder = "{(shared / "data" / "faers").as_posix()}"\n'
+        'subjects = { describe = ["sex"] }\npairs = [{ x = "g", rule = "lasting" }]\n'
+        'effects.g = { terms = ["Gynaecomastia"], acceptable = 0.0005, unacceptable = 0.02 }'
+    )
+    pairwatch.run(plan, out=tmp_path)
+    alert_id = pairwatch.alerts(plan, out=tmp_path)["alert_id"].item()
+    table = pairwatch.cases(plan, alert_id, out=tmp_path).table
+    assert table["id", "event_row", "sex"].rows() == [
+        ("13410821", 103, "M"),
+        ("13492195", 175, "M"),
+    ]
