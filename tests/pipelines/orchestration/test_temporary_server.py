@@ -23,9 +23,11 @@ def test_the_command_and_the_imported_flow_at_once_on_a_new_database(
         "print('raised', [pairwatch.surveillance(sys.argv[1], 'second').raised for _ in 'ab'])"
     )
     imported = start("-c", script, plan, home=home)
-    imported.await_text("Beginning flow run")
+    both = command, imported
+    # Either may be done before the other has begun, so both are watched for their server.
+    until(lambda: not [e for e in both if not e.children() and e.process.poll() is None])
 
-    for each in (command, imported):
+    for each in both:
         assert each.wait() == 0, each.output
         assert "Traceback" not in each.output and "Error" not in each.output
         assert len(each.children()) == 1 and not each.alive()
