@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from pipelines.orchestration import dask_cluster, dask_jobs
 from pipelines.steps import prepare
 from tests.pipelines.orchestration.runs import (
+    PATIENCE,
     assert_same_outputs,
     latest_run,
     pairwatch,
@@ -41,7 +42,12 @@ def local_cluster(workers):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with local_cluster(2) as started, distributed.Client(started, set_as_default=False) as dask:
+    # 15 s after a worker dies, Dask gives it up for good if it is down, even from a second kill.
+    with (
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        local_cluster(2) as started,
+        distributed.Client(started, set_as_default=False) as dask,
+    ):
         pids = [os.getpid(), *dask.run(os.getpid).values()]
         sockets = [each for pid in pids for each in psutil.Process(pid).net_connections()]
         assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
@@ -50,7 +56,14 @@ def cluster():
 
 @pytest.fixture
 def address(cluster, client):
-    cluster.wait_for_workers(2)
+    """A killed worker should come back by itself; if it does not, the workers are renewed."""
+    try:
+        cluster.wait_for_workers(2, timeout=60)
+    except TimeoutError:
+        cluster.cluster.scale(0)
+        until(lambda: not cluster.nthreads() and not cluster.cluster.workers)
+        cluster.cluster.scale(2)
+        cluster.wait_for_workers(2, timeout=PATIENCE)
     return cluster.scheduler.address
 
 
