@@ -120,8 +120,7 @@ class _Counter:
     def count(self, name: str, effect: Effect) -> Counted:
         exposures, window, later = self._exposures, effect.window_days, effect.control_days
         assert window and exposures.starts is not None
-        matching = self._with_later_days if later else self._with_others
-        own_spells, their_spells, found = self._shared[window, later]
+        matching, own_spells, their_spells, found = self._shared[window, later]
         through = min(
             self._today - self._plan.lag_days - 1,
             last_complete_day(self._plan, window, self._today),
@@ -156,8 +155,11 @@ class _Counter:
     def _place(self, entries: Ints) -> Ints:
         return self._group[entries].astype(np.int64) * self._width + self._cell[entries]
 
-    def _in_window(self, window: Window, later: Window | None) -> tuple[Spells, Spells, Ints]:
-        """Both groups' windows, and by stratum the subjects who share a day with a control."""
+    def _in_window(
+        self, window: Window, later: Window | None
+    ) -> tuple[Matching, Spells, Spells, Ints]:
+        """Who serves whom, both groups' windows, and by stratum those who have a control."""
+        matching = self._with_later_days if later else self._with_others
 
         def windows(chosen: Mask, own: Window) -> tuple[Ints, Ints, Ints, Ints]:
             first, last = days_at_risk(self._alike, own, window[0])
@@ -166,12 +168,12 @@ class _Counter:
 
         places, first, last, counts = windows(self._exposed, window)
         controls = spells(*windows(self._exposed if later else ~self._exposed, later or window))
-        partners = (self._with_later_days if later else self._with_others).partner_of(places)
+        partners = matching.partner_of(places)
         served = controls.during(slots(partners, first), slots(partners, last)) > 0
         found = np.bincount(
             places // self._width, counts * served, len(self._exposures.strata.values)
         )
-        return spells(places, first, last, counts), controls, found.astype(np.int64)
+        return matching, spells(places, first, last, counts), controls, found.astype(np.int64)
 
     def _refuse_strangers(self, columns: list[str]) -> None:
         """With totals, nothing but its own row says in which cell a case was at risk."""
