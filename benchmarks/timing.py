@@ -26,9 +26,19 @@ class Cost:
         return f"{self.seconds:6.2f} s {busy} {self.gigabytes:5.2f} GB"
 
 
+def _summary(costs: Sequence[Cost]) -> Cost:
+    """The median wall and processor times, the highest peak memory and the last output."""
+    return Cost(
+        median(cost.seconds for cost in costs),
+        median(cost.processor_seconds for cost in costs),
+        max(cost.gigabytes for cost in costs),
+        costs[-1].printed,
+    )
+
+
 def measure(*command: object, repeats: int, before: Callable[[], object] = lambda: None) -> Cost:
-    """The median wall and processor times and the highest peak memory of `python COMMAND`."""
-    seconds, busy, peaks = [], [], []
+    """What `python COMMAND` costs, over some runs."""
+    costs = []
     for _ in range(repeats):
         before()
         with tempfile.TemporaryFile("w+") as output:
@@ -37,15 +47,15 @@ def measure(*command: object, repeats: int, before: Callable[[], object] = lambd
                 [sys.executable, *map(str, command)], stdout=output, stderr=output
             )
             _, status, usage = os.wait4(process.pid, 0)
-            seconds.append(time.perf_counter() - start)
+            seconds = time.perf_counter() - start
             process.returncode = os.waitstatus_to_exitcode(status)
             output.seek(0)
             printed = output.read()
         if process.returncode:
             sys.exit(f"{command} exited {process.returncode}:\n{printed}")
-        busy.append(usage.ru_utime + usage.ru_stime)
-        peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
-    return Cost(median(seconds), median(busy), max(peaks), printed)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        costs.append(Cost(seconds, usage.ru_utime + usage.ru_stime, peak, printed))
+    return _summary(costs)
 
 
 def first_run(plan: Path, scratch: Path, *flags: str, repeats: int) -> Cost:
@@ -63,15 +73,7 @@ def first_run(plan: Path, scratch: Path, *flags: str, repeats: int) -> Cost:
 def in_turns(runs: Sequence[Callable[..., Cost]], repeats: int) -> list[Cost]:
     """Each run once, round after round, so that the machine's drift touches all alike."""
     rounds = [[run(repeats=1) for run in runs] for _ in range(repeats)]
-    return [
-        Cost(
-            median(cost.seconds for cost in costs),
-            median(cost.processor_seconds for cost in costs),
-            max(cost.gigabytes for cost in costs),
-            costs[-1].printed,
-        )
-        for costs in zip(*rounds, strict=True)
-    ]
+    return [_summary(costs) for costs in zip(*rounds, strict=True)]
 
 
 def apart(work: Callable[..., Any], *args: object) -> Any:
